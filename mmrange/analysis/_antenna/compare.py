@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._antenna.main_figures import MainFigures
 from mmrange.analysis._antenna.pairing import Pair, best_shift_m
 from mmrange.analysis._antenna.traces import traces
+from mmrange.analysis._beam.az_el_cuts import AzElCut
 from mmrange.analysis._catalogue.choices import FixedAxis
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORMING
@@ -41,6 +42,7 @@ _FIGURES = (
     "hpbw_cross_plane_deg",
     "side_lobe_db",
 )
+_OF_SOME_PATTERNS = ("hpbw_az_deg", "hpbw_el_deg", "side_lobe_az_db", "side_lobe_el_db")
 
 
 def compare(
@@ -97,6 +99,8 @@ def compare(
         main = MainFigures(measurement, field)
         variables |= _side_variables(side, field, main)
         findings += _of_side(side, main.findings)
+        if side == "a":
+            variables |= difference.along(field, main.az_el.cuts)
     origin = shared_a.drop_attrs().assign_attrs(
         {key: a.attrs[key] for key in (*STEP_ATTRIBUTES, "shadow_json") if key in a.attrs}
     )
@@ -110,7 +114,7 @@ def compare(
 def _side_variables(side: str, field: Field, main: MainFigures) -> dict[str, Any]:
     """The figures and levels of A or B alone."""
     variables: dict[str, Any] = {}
-    for name in _FIGURES:
+    for name in (*_FIGURES, *(name for name in _OF_SOME_PATTERNS if name in main.variables)):
         own = main.variables[name]
         label = f"{side.upper()}: {own.attrs['long_name']}"
         variables[f"{side}_{name}"] = figure(own.values, label, own.attrs["units"], side.upper())
@@ -224,7 +228,7 @@ class _Difference:
             self._factor *= (size_a * size_b).sum(axis=0) / np.maximum((size_b**2).sum(axis=0), 1e-300)
         self._b = moved * self._factor
         self._peak_db = _level_db(self._a).max(axis=0)
-        self._label, self._unit = LEVELS[a.attrs["quantity"]]
+        self._attrs = dict(zip(("long_name", "units"), LEVELS[a.attrs["quantity"]], strict=True))
 
     def _shift(self, field: Field) -> Complex:
         """What moving B multiplies it by. Each side's parallax has left it the phase of its own centre."""
@@ -267,18 +271,37 @@ class _Difference:
         """Each pattern wherever it has data, and their difference where both have."""
         signed = signed_axis(self._theta.max() or 90.0, self._pair.spacing_deg)
         theta, phi, _ = fold(np.tile(signed, len(planes_deg)), np.repeat(planes_deg, signed.size))
-        fields, covered = self._pair.fields_at(theta, phi)
+        variables: dict[str, Any] = {"cut_phi_deg": np.array(planes_deg, float), "cut_theta_deg": signed}
+        for name, level_db in self._levels_db(theta, phi).items():
+            by_plane = level_db.reshape(len(planes_deg), signed.size, -1)
+            variables[f"cut_{name}_db"] = (
+                ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
+                by_plane,
+                self._attrs,
+            )
+        return variables
+
+    def along(self, field: Field, cuts: dict[str, AzElCut]) -> dict[str, Any]:
+        """The same along the cuts in azimuth and elevation of A, whose `field` this is."""
+        variables: dict[str, Any] = {}
+        for axis, cut in cuts.items():
+            samples, place = np.unique(cut.samples.clip(0), return_inverse=True)
+            own = cut._replace(samples=np.where(cut.samples < 0, -1, place.reshape(cut.samples.shape)))
+            variables[f"cut_{axis}_deg"] = cut.angle_deg
+            for name, level_db in self._levels_db(field.theta_deg[samples], field.phi_deg[samples]).items():
+                dims = f"cut_{axis}_deg", "frequency_hz"
+                variables[f"{axis}_cut_{name}_db"] = dims, own.of(level_db), self._attrs
+        return variables
+
+    def _levels_db(self, theta_deg: Real, phi_deg: Real) -> dict[str, Real]:
+        fields, covered = self._pair.fields_at(theta_deg, phi_deg)
         a, b = map(self._pair.values, fields)
         b = b * (self._shift(fields[0]) * self._factor)[:, None]
         curves = {"a": (a, covered[0]), "b": (b, covered[1]), "difference": (a - b, covered[0] & covered[1])}
-        variables: dict[str, Any] = {"cut_phi_deg": np.array(planes_deg, float), "cut_theta_deg": signed}
-        for name, (values, known) in curves.items():
-            level_db = np.where(known[:, None], _level_db(values), np.nan).reshape(
-                len(planes_deg), signed.size, -1
-            )
-            attrs = {"long_name": self._label, "units": self._unit}
-            variables[f"cut_{name}_db"] = ("cut_phi_deg", "cut_theta_deg", "frequency_hz"), level_db, attrs
-        return variables
+        return {
+            name: np.where(known[:, None], _level_db(values), np.nan)
+            for name, (values, known) in curves.items()
+        }
 
 
 def _level_db(values: Complex) -> Real:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.app._figures import cut_plots, sky_plots, sweep_plots
+from mmrange.app._figures.az_el_plots import az_el_panels
 from mmrange.app._figures.cut_plots import cuts_height_in
 from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, planes_beside_the_beam
 from mmrange.app._figures.sky import FEWEST_AZIMUTHS
@@ -63,7 +64,9 @@ def _maps(result: xr.Dataset) -> Panel:
 
 def pattern_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     """A beam that is off the axis comes first, since the cuts through the axis may miss it."""
-    panels = _beam_cuts(result)
+    # About a beam on the axis, the cuts in azimuth and elevation are those at φ = 0 and 90 again.
+    panels = az_el_panels(result, on_request=not beam_is_off_axis(result))
+    panels += _beam_cuts(result)
     if "cut_phi_deg" in result.coords:
         draw = partial(cut_plots.draw_cuts, result=result, polar=True)
         polar = Panel("polar-cuts", "The same cuts in polar form.", cut_plots.polar_height_in(result), draw)
@@ -77,8 +80,9 @@ def _beam_cuts(result: xr.Dataset) -> list[Panel]:
     if "beam_cut_db" not in result or result["beam_cut_db"].isnull().all():
         return []
     draw = partial(cut_plots.draw_beam_cuts, result=result)
+    is_ring = "cut_az_deg" in result.coords and "cut_phi_deg" not in result.coords
     caption = f"{_power(result)} in the two cuts through the beam."
-    return [Panel("beam-cuts", caption, 3.7, draw, on_request=not beam_is_off_axis(result))]
+    return [Panel("beam-cuts", caption, 3.7, draw, on_request=not beam_is_off_axis(result) or is_ring)]
 
 
 def _beam_trends(result: xr.Dataset) -> list[Panel]:
@@ -123,7 +127,7 @@ def _further_maps(result: xr.Dataset) -> list[Panel]:
         ),
         Panel("3d", f"{_power(result)} in dB as the radius.", 3.8, surface, on_request=is_sparse),
     ]
-    if not is_sparse and "co_polar" in result.attrs and "component" not in result.attrs:
+    if not is_sparse and "co_phase_deg" in result and "component" not in result.attrs:
         draw = partial(sky_plots.draw_polarization_maps, result=result)
         panels.append(Panel("components", "The components, seen from +z.", 6.0, draw))
     return panels

@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from mmrange.analysis._field.shadow import sectors_of
+from mmrange.app._figures.az_el_plots import axes_of, az_el_axes
 from mmrange.app._figures.cut_plots import cut_axes, cuts_height_in
 from mmrange.app._figures.lettering import shortened
 from mmrange.app._figures.sky import FEWEST_AZIMUTHS, Sky
@@ -70,36 +72,50 @@ def _draw_in_3d(figure: FigureBase, result: xr.Dataset) -> None:
 
 def _draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     index, title = middle_frequency(result)
-    theta_deg = result["cut_theta_deg"].values
-    peak_db = float(result["a_peak_db"][index].fillna(0))
-    offset_db, label = _level_axis(result, index)
+    panels = cut_axes(figure, result, _level_axis(result, index)[1])
+    for row, axes in enumerate(panels):
+        _draw_both(axes, result, result.isel(cut_phi_deg=row), "cut")
+        axes.set_title(f"{axes.get_title()}, {title}")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+
+
+def _draw_az_el_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    index, title = middle_frequency(result)
+    panels = az_el_axes(figure, result, _level_axis(result, index)[1])
+    for name, axes in panels.items():
+        _draw_both(axes, result, result, f"{name}_cut")
+        axes.set_title(title)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+
+
+def _draw_both(axes: Axes, result: xr.Dataset, cut: xr.Dataset, prefix: str) -> None:
+    """A, B and their difference along one cut, whose variables begin with `prefix`."""
+    index, _ = middle_frequency(result)
+    offset_db, _ = _level_axis(result, index)
+    peak_db = float(result["a_peak_db"][index].fillna(0)) - offset_db
     curves = {
         "a": (f"A: {shortened(str(result.attrs.get('a', '')), 40)}", COLORS[0], "-"),
         "b": (f"B: {shortened(str(result.attrs.get('b', '')), 40)}", COLORS[1], "--"),
         "difference": ("Their difference", "#555555", ":"),
     }
-    panels = cut_axes(figure, result, label)
-    for row, axes in enumerate(panels):
-        for name, (text, color, style) in curves.items():
-            axes.plot(
-                theta_deg,
-                result[f"cut_{name}_db"].values[row, :, index] - offset_db,
-                style,
-                color=color,
-                label=text,
-            )
-        axes.set(
-            title=f"{axes.get_title()}, {title}",
-            xlim=theta_deg[[0, -1]],
-            ylim=(peak_db - offset_db - _CUT_RANGE_DB, peak_db - offset_db + 3),
-        )
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    for name, (text, color, style) in curves.items():
+        level_db = cut[f"{prefix}_{name}_db"]
+        angle_deg = cut[level_db.dims[0]].values
+        axes.plot(angle_deg, level_db.values[:, index] - offset_db, style, color=color, label=text)
+    axes.set(xlim=angle_deg[[0, -1]], ylim=(peak_db - _CUT_RANGE_DB, peak_db + 3))
 
 
 def comparison_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     panels = []
     if "difference_db" in result:
-        panels.append(Panel("cuts", "Cuts.", cuts_height_in(result), partial(_draw_cuts, result=result)))
+        is_ring = "cut_az_deg" in result.coords and np.ptp(result["theta_deg"].values) == 0
+        if axes_of(result):
+            draw_az_el = partial(_draw_az_el_cuts, result=result)
+            on_axis = not (is_ring or result["a_peak_theta_deg"].any())
+            caption = "Along A's brightest cuts in azimuth and elevation."
+            panels.append(Panel("az-el-cuts", caption, 3.5, draw_az_el, on_request=on_axis))
+        draw_cuts = partial(_draw_cuts, result=result)
+        panels.append(Panel("cuts", "Cuts.", cuts_height_in(result), draw_cuts, on_request=is_ring))
         if all(np.unique(result[f"{side}_phi_deg"]).size > FEWEST_AZIMUTHS for side in "ab"):
             caption = "Both in 3D, each in its own axes. The radius is the level in dB."
             panels.append(Panel("3d", caption, 3.8, partial(_draw_in_3d, result=result)))

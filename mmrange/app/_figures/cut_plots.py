@@ -21,8 +21,8 @@ from mmrange.app._figures.sky import hatched_sectors, reach_with_invalid_deg
 from mmrange.app._figures.style import COLORS, HATCH, WIDTH_IN, at_least, level_axis, middle_frequency
 from mmrange.data._transformed import INVALID
 
-_CUT_RANGE_DB = 50
-_POLAR_RANGE_DB = 30
+CUT_RANGE_DB = 50
+POLAR_RANGE_DB = 30
 _BEAM_PLANES = (("In the plane of the beam and z", "θ"), ("Across that plane", "φ"))
 _POLAR_ROW_IN = {90: 2.6, 180: 3.9}
 
@@ -91,8 +91,8 @@ def polar_axes(figure: FigureBase, result: xr.Dataset, top_db: float) -> list[Ax
         axes.set_theta_direction(-1)
         axes.set_xticks(np.radians(np.arange(first_tick_deg, reach + 1, 30)))
         axes.set_thetalim(-math.radians(reach), math.radians(reach))
-        axes.set_ylim(top_db - _POLAR_RANGE_DB, top_db)
-        axes.set_yticks(top_db - np.arange(0, _POLAR_RANGE_DB, 10))
+        axes.set_ylim(top_db - POLAR_RANGE_DB, top_db)
+        axes.set_yticks(top_db - np.arange(0, POLAR_RANGE_DB, 10))
         axes.tick_params(labelsize=8)
         if reach == 180:
             axes.set_rlabel_position(-165)
@@ -155,21 +155,30 @@ def draw_cuts(figure: FigureBase, result: xr.Dataset, polar: bool = False) -> No
     panels = _level_axes(figure, result, polar)
     floor_db = panels[0].get_ylim()[0]
     lines = {"co": "-", "cross": "--"} if "cut_co_db" in result else {"total": "-"}
-    styles = {}
+    shows = {}
     for kind, style in lines.items():
         level_db = (result[f"cut_{kind}_db"].values - offset_db)[..., list(shown_frequencies(result))]
         drawn_db = np.maximum(level_db, floor_db) if polar else level_db
         for axes, in_plane in zip(panels, drawn_db, strict=True):
             for color, values in zip(COLORS, in_plane.T, strict=False):
                 curve(axes, result["cut_theta_deg"].values, values, color, style)
+        shows[kind] = bool((level_db > floor_db).any())
+    styles = styles_of_components(result, lines, shows)
+    legend(figure, frequency_colors(result), styles, label if polar else "")
+
+
+def styles_of_components(result: xr.Dataset, lines: dict[str, str], shows: dict[str, bool]) -> dict[str, str]:
+    """The key to the `lines` of "co" and "cross", or "total". `shows` says whether each reaches into the scale."""
+    styles = {}
+    for kind, style in lines.items():
         if kind != "total":
             name = COMPONENT_NAMES[result.attrs[f"{kind}_polar"]]
-            if not (level_db > floor_db).any():
+            if not shows[kind]:
                 name += " (below the scale)"
             styles[f"{kind}-polar, {name}"] = style
     if "component" in result.attrs:
         styles[f"{COMPONENT_NAMES[result.attrs['component']]} component alone"] = "-"
-    legend(figure, frequency_colors(result), styles, label if polar else "")
+    return styles
 
 
 def _level_axes(figure: FigureBase, result: xr.Dataset, polar: bool) -> list[Axes]:
@@ -187,7 +196,7 @@ def _level_axes(figure: FigureBase, result: xr.Dataset, polar: bool) -> list[Axe
         for axes, phi in zip(panels, result["cut_phi_deg"].values, strict=True):
             if phi in beside:
                 axes.set_title(f"{axes.get_title()}, which misses the peak")
-    bottom_db = top_db - _CUT_RANGE_DB
+    bottom_db = top_db - CUT_RANGE_DB
     if "cut_co_db" not in result:
         bottom_db = max(bottom_db, float(np.nanmin(cut_db)) - 3)
     panels[0].set_ylim(bottom_db, top_db + 3)
@@ -218,7 +227,7 @@ def draw_beam_cuts(figure: FigureBase, result: xr.Dataset) -> None:
             axes.text(0.5, 0.5, "Not measured", ha="center", transform=axes.transAxes)
             axes.set_xticks([])
     lowest_db = float(np.nanmin(level_db, initial=-7))
-    panels[0].set(ylabel="Level against the peak (dB)", ylim=(max(lowest_db - 3, -_CUT_RANGE_DB), 3))
+    panels[0].set(ylabel="Level against the peak (dB)", ylim=(max(lowest_db - 3, -CUT_RANGE_DB), 3))
     legend(figure, frequency_colors(result), {"Half power": ":"})
 
 

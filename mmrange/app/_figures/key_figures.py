@@ -49,11 +49,13 @@ _LABELS = {
     "hpbw_phi90_deg": _Label("Half-power width, φ = 90°", "HPBW φ = 90°"),
     "hpbw_scan_plane_deg": _Label("Half-power width, plane of the beam and z", "HPBW scan plane"),
     "hpbw_cross_plane_deg": _Label("Half-power width, across that plane", "HPBW cross plane"),
-    "hpbw_az_deg": _Label("Half-power width in azimuth, through the peak"),
-    "hpbw_el_deg": _Label("Half-power width in elevation, through the peak"),
+    "hpbw_az_deg": _Label("Half-power width in azimuth", "HPBW Az"),
+    "hpbw_el_deg": _Label("Half-power width in elevation", "HPBW El"),
     "side_lobe_db": _Label("Highest side lobe of all measured directions", "Side lobe"),
     "side_lobe_phi0_db": _Label("Side lobe, φ = 0°"),
     "side_lobe_phi90_db": _Label("Side lobe, φ = 90°"),
+    "side_lobe_az_db": _Label("Side lobe in azimuth"),
+    "side_lobe_el_db": _Label("Side lobe in elevation"),
     "null_depth_db": _Label("Depth of the null between the main lobes", "Null depth"),
     "axial_ratio_db": _Label("Axial ratio on axis", "Axial ratio"),
     "xpd_db": _Label("XPD on axis", "XPD"),
@@ -94,7 +96,15 @@ _GIVES_WAY_TO = {
     "peak_theta_deg": "pointing_theta_deg",
     "peak_phi_deg": "pointing_theta_deg",
 }
-_NOT_MISSED = ("null_depth_db", "side_lobe_phi0_db", "side_lobe_phi90_db", "gain_dbi", "peak_gain_dbi")
+_NOT_MISSED = (
+    "null_depth_db",
+    "side_lobe_az_db",
+    "side_lobe_el_db",
+    "side_lobe_phi0_db",
+    "side_lobe_phi90_db",
+    "gain_dbi",
+    "peak_gain_dbi",
+)
 """Without a value these are left out, even if a note says why."""
 
 
@@ -153,10 +163,14 @@ def key_figures(results: Sequence[xr.Dataset], indices: Iterable[int] | None = N
 
 def in_brief(result: xr.Dataset) -> dict[str, Shown]:
     """The chief of one result's key figures, under short labels."""
+    figures = key_figures([result])
+    # Two widths are enough: those in azimuth and elevation for a beam off the axis, and else those of its planes.
+    has_az_el = "hpbw_az_deg" in figures and "hpbw_el_deg" in figures and beam_is_off_axis(result)
+    spared = ("hpbw_scan_plane_deg", "hpbw_cross_plane_deg") if has_az_el else ("hpbw_az_deg", "hpbw_el_deg")
     return {
         name: figure._replace(label=_LABELS[name].brief)
-        for name, figure in key_figures([result]).items()
-        if _LABELS[name].brief
+        for name, figure in figures.items()
+        if _LABELS[name].brief and name not in spared
     }
 
 

@@ -52,6 +52,7 @@ DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
 }
 """What a `Special` panel in the description of an analysis stands for."""
 
+_CUTS = ("cut", "az_cut", "el_cut")
 _LEVELS = ("total", "co", "cross")
 
 
@@ -128,13 +129,16 @@ def _with_one_level(result: xr.Dataset, component: str) -> xr.Dataset:
             ("script", "window"), "a pattern's result"
         )
         raise InputError(
-            f"{keyword} needs {pattern}, and for co or cross both polarisations with phase",
+            f"{keyword} needs {pattern}, and for co or cross two components that give them",
             remedy="leave it out",
         )
     if level != "total":
         name = result.attrs[f"{level}_polar"]
         result = result.assign(level_db=result[f"level_{name}_db"]).assign_attrs(component=name)
         result = result.drop_vars("beam_cut_db", errors="ignore")  # which are of the total power
-        if "cut_total_db" in result:
-            result["cut_total_db"] = result[f"cut_{level}_db"]
-    return result.drop_vars(["cut_co_db", "cut_cross_db"], errors="ignore")
+        for cut in _CUTS:
+            if f"{cut}_total_db" in result:
+                result[f"{cut}_total_db"] = result[f"{cut}_{level}_db"]
+    return result.drop_vars(
+        [f"{cut}_{kind}_db" for cut in _CUTS for kind in ("co", "cross")], errors="ignore"
+    )

@@ -39,6 +39,8 @@ _TABLES = {  # the first that a result has is its default
     "states": ("state", "frequency_hz"),
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
+    "azimuth": ("cut_az_deg", "frequency_hz"),
+    "elevation": ("cut_el_deg", "frequency_hz"),
     "state-cuts": ("state", "cut_phi_deg", "cut_theta_deg", "frequency_hz"),
     "directions": ("direction", "frequency_hz"),
     "terms": ("term", "frequency_hz"),
@@ -100,6 +102,8 @@ def _tables_of(result: xr.Dataset) -> dict[str, tuple[Hashable, ...]]:
     tables: dict[str, tuple[Hashable, ...]] = {
         name: dims for name, dims in _TABLES.items() if _has_table(result, name)
     }
+    if "azimuth" in tables:  # a ring by itself is the only cut
+        tables.setdefault("cuts", tables["azimuth"])
     analysis = description_of(str(result.attrs.get("analysis", "")))
     for panel in analysis.panels if analysis else ():
         if isinstance(panel, Curves) and panel.y[0] in result:

@@ -34,6 +34,7 @@ from mmrange.data._formats import (
     trace_exports,
     workbook,
 )
+from mmrange.data._formats.angles.regridding import with_real_angles
 from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.az_el import USUAL, from_az_el
 from mmrange.data._formats.base import Format, ReadOptions, Source
@@ -94,7 +95,10 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     source = Source(path, replace(options, reverse=True) if options.calibration else options)
     found = _format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
-        measurement = with_quantity(checked_measurement(found.read(source), source), source, found)
+        measurement = found.read(source)
+        if found is not run.FORMAT:
+            measurement = with_real_angles(measurement)
+        measurement = with_quantity(checked_measurement(measurement, source), source, found)
     source.check_part_was_found()
     measurement.encoding |= {"source": str(path), "format": found.name}
     if options.state:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.az_el import frame
-from mmrange.data._formats.base import Complex, Real, Source
+from mmrange.data._formats.base import Complex, Positioner, Real, Source
 from mmrange.data._measurement import has_phase
 from mmrange.data._wording import option
 
@@ -52,6 +52,7 @@ _WIDTH_SHARE = 0.025
 _POINTING_BEAMWIDTHS = 0.05
 _LEVEL_DB = 0.15
 _PHASE_CENTER_RAD = 2 * np.pi * 0.05
+_ONE_LEVEL, _MANY_LEVELS = 0.02, 0.2  # the spread of the amplitude, against the peak
 _LOWEST_LOBE = 10 ** (-30 / 20)
 
 
@@ -74,6 +75,18 @@ def check_assumption(measurement: xr.Dataset, source: Source) -> list[Finding]:
     )
     choices = [option("positioner", kind) for kind in ("az-over-el", "el-over-az")]
     remedy = f"read it with {choices[0]}, or with {choices[1]} for u = sin Az and v = cos Az sin El"
+    shown = _kind_shown(measurement)
+    if shown == "az-over-el":
+        message = (
+            f"{assumption} Its levels bear that out, since they do not change with azimuth at El = ±90°."
+        )
+        return [note("assumed-positioner", message, (*_POINTING, *_CROSS_PLANE, *_INTEGRAL))]
+    if shown == "el-over-az":
+        message = (
+            f"{assumption} But its levels change with azimuth at El = ±90°, and not with elevation at Az = ±90°, as "
+            f"on the other kind; read it with {choices[1]}."
+        )
+        return [warning("assumed-positioner", message)]
     differing = _differing(measurement)
     if not differing:
         message = f"{assumption} For this beam the figures agree either way; to settle it, {remedy}."
@@ -81,6 +94,25 @@ def check_assumption(measurement: xr.Dataset, source: Source) -> list[Finding]:
     listed = " and ".join(", ".join(_NAMES[group] for group in differing).rsplit(", ", 1))
     message = f"{assumption} The other kind would change {listed}; {remedy}."
     return [warning("assumed-positioner", message, [key for group in differing for key in group])]
+
+
+def _kind_shown(measurement: xr.Dataset) -> Positioner | None:
+    """The kind on which one direction has one level, if the scan reaches both kinds' poles and tells them apart."""
+    if min(np.abs(measurement[name].values).max() for name in ("az_deg", "el_deg")) < 90:
+        return None
+    s21 = measurement["s21"].values
+    values = np.nan_to_num(s21[:, s21.shape[1] // 2], posinf=0, neginf=0)
+    grid = _gridded(measurement, values) if values.any() else None
+    if grid is None:
+        return None
+    size = np.where(_power(grid) > 0, np.sqrt(_power(grid)), np.nan)  # a zero may be a gap
+    along_az, along_el = (
+        np.fmax.reduce(np.fmax.reduce(lines, axis=1) - np.fmin.reduce(lines, axis=1), initial=np.nan)
+        for lines in (size.T[np.abs(grid.el_deg) == 90], size[np.abs(grid.az_deg) == 90])
+    )
+    if along_az < _ONE_LEVEL and along_el > _MANY_LEVELS:
+        return "az-over-el"
+    return "el-over-az" if along_el < _ONE_LEVEL and along_az > _MANY_LEVELS else None
 
 
 def _differing(measurement: xr.Dataset) -> list[tuple[str, ...]]:

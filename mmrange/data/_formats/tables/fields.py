@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrange.data import _two_levels
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats import az_el
-from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, column_option
+from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, Real, column_option
 from mmrange.data._formats.far_field import Basis, scale_to_total, to_spherical
 from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._formats.tables.signals import Signal
@@ -74,8 +75,10 @@ def _two_components(
     points = len(one.values)
     has_phase = one.has_phase and two.has_phase
     if not has_phase and basis != "spherical":  # without phase, no other basis can be turned into θ and φ
-        magnitude = np.hypot(abs(one.values), abs(two.values)) + 0j
-        return Traces(reflection | {"s21": magnitude}, per_point, one.quantity, has_phase)
+        factor, quantity = _scale(signals.get("total"), one.values, two.values, one.quantity, findings)
+        kind: _two_levels.Kind = "circular" if basis == "circular" else "linear"
+        traces = _two_levels.as_traces(kind, factor * one.values, factor * two.values)
+        return Traces(reflection | traces, per_point, quantity, has_phase)
     if basis == "ludwig3" and not any("l3" in heading.lower() for heading in table.headings):
         message = (
             "Co is taken as polarised along x. If it is y, name its columns l3y and the others l3x, like "
@@ -87,23 +90,28 @@ def _two_components(
     else:
         phi_deg = per_point.get("phi_deg", np.zeros(points))
         e_theta, e_phi = to_spherical(basis, one.values, two.values, phi_deg)
-    quantity = one.quantity
-    total = signals.get("total")
-    if total and LEVELS[total.quantity][1] == "dBi" and quantity == "field":
-        factor = scale_to_total(
-            np.nan_to_num(e_theta), np.nan_to_num(e_phi), 20 * np.log10(abs(total.values))
-        )
+    factor, quantity = _scale(signals.get("total"), e_theta, e_phi, one.quantity, findings)
+    if quantity != one.quantity:
         e_theta, e_phi = e_theta * factor, e_phi * factor
-        quantity = total.quantity
-    elif total and total.quantity not in (quantity, "field"):
-        used, unused = LEVELS[quantity][0], LEVELS[total.quantity][0]
-        message = f"The components give the {used}, so the total {unused} is not used."
-        findings.append(note("columns-not-used", message))
     per_point = {name: np.tile(values, 2) for name, values in per_point.items()}
     per_point["polarization"] = np.repeat(["theta", "phi"], points)
     traces = {name: np.tile(trace, (2, 1)) for name, trace in reflection.items()}
     traces["s21"] = np.concatenate([e_theta, e_phi])
     return Traces(traces, per_point, quantity, has_phase)
+
+
+def _scale(
+    total: Signal | None, one: Complex, two: Complex, quantity: str, findings: list[Finding]
+) -> tuple[Real | float, str]:
+    """The factor that gives two components of a field the scale of a total in dBi, and what they then mean."""
+    if total and LEVELS[total.quantity][1] == "dBi" and quantity == "field":
+        total_db = 20 * np.log10(abs(total.values))
+        return scale_to_total(np.nan_to_num(one), np.nan_to_num(two), total_db), total.quantity
+    if total and total.quantity not in (quantity, "field"):
+        used, unused = LEVELS[quantity][0], LEVELS[total.quantity][0]
+        message = f"The components give the {used}, so the total {unused} is not used."
+        findings.append(note("columns-not-used", message))
+    return 1.0, quantity
 
 
 def _from_az_el(
