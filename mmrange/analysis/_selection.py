@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._antenna.two_levels import two_levels_of
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, Correction
 from mmrange.analysis._field.cuts import chosen_cuts, cut_at
 from mmrange.analysis._field.field import Field, field_of, fold, unit_vectors, wrap_phi
-from mmrange.analysis._field.two_levels import two_levels_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Index, Real, decibels, new_result
 from mmrange.data._errors import InputError

@@ -11,6 +11,7 @@ from mmrange.analysis._antenna.checks import check_noise
 from mmrange.analysis._antenna.main_figures import INTEGRAL, MainFigures
 from mmrange.analysis._antenna.polarization import axial_ratio_of, ellipse, polarization_figures
 from mmrange.analysis._antenna.radiated_power import check_noise_floor, radiated_power
+from mmrange.analysis._antenna.two_levels import TwoLevels, two_levels_of
 from mmrange.analysis._beam.az_el_cuts import AzElCut, is_one_ring
 from mmrange.analysis._beam.through_beam import beam_cuts
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, COMPONENTS, Component
@@ -23,7 +24,6 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.components import require_component
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes, with_planes
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
-from mmrange.analysis._field.two_levels import TwoLevels, two_levels_of
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, where

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._antenna.two_levels import TwoLevels
 from mmrange.analysis._beam.cut_figures import HALF_POWER_DB
 from mmrange.analysis._beam.estimates import DOUBTFUL, NOISE_DB
 from mmrange.analysis._beam.judged_beam import JudgedBeam
@@ -14,7 +15,6 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import angles_of, with_components
 from mmrange.analysis._field.pole import on_axis
-from mmrange.analysis._field.two_levels import TwoLevels
 from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, where
 from mmrange.data._findings import Finding, note, warning
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from mmrange.analysis._beam.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, wrapped
 from mmrange.analysis._beam.cut_figures import CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import MISSES_BEAM_DB
 from mmrange.analysis._beam.power_surface import on_lone_rings
 from mmrange.analysis._field import tolerances
-from mmrange.analysis._field.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, wrapped
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._result import Index, Mask, Real, decibels, figure, where
 from mmrange.data._findings import Finding, note, warning
