@@ -49,8 +49,8 @@ def test_the_components_of_each_direction_share_its_power():
 def test_the_user_may_name_the_co_polar_component():
     data = measurement([0, 30], RING, antenna=elliptical(0.5, 0))
     assert pattern(data, co_polar="lhcp")["xpd_db"].item() == pytest.approx(20 * np.log10(1 / 3))
-    with pytest.raises(InputError, match="lacks the phase or a polarisation"):
-        pattern(data.assign_attrs(has_phase=0), co_polar="x")
+    with pytest.raises(InputError, match="lacks the phase, which the lhcp component needs"):
+        pattern(data.assign_attrs(has_phase=0), co_polar="lhcp")
 
 
 def test_a_uniform_aperture_has_the_textbook_side_lobe_and_widths():
