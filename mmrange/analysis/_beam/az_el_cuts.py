@@ -10,12 +10,13 @@ from mmrange.analysis._beam.cut_figures import CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import MISSES_BEAM_DB
 from mmrange.analysis._beam.power_surface import on_lone_rings
+from mmrange.analysis._catalogue.choices import AZ_EL_NAMES
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._result import Index, Mask, Real, decibels, figure, where
 from mmrange.data._findings import Finding, note, warning
 
-_WORDS = {"az": "azimuth", "el": "elevation"}
+_WORDS = {key: name.lower() for key, name in AZ_EL_NAMES.items()}
 _SAME_AS = {"az": "hpbw_cross_plane_deg", "el": "hpbw_scan_plane_deg"}
 """For a beam at the horizon, the width through the beam that lies along each."""
 _HORIZON_DEG = 30.0  # to either side of it
@@ -79,15 +80,12 @@ class AzElCuts:
             self._add("el", at_horizon | on_az_el)
 
     def _add(self, name: str, applies: Mask) -> None:
-        scanned = self._lines.scanned(name)
+        lines = [line for level_db in self._level_db.T if (line := self._lines.brightest(name, level_db))]
         figures = _Figures(*np.full((len(_Figures._fields), applies.size), np.nan))
-        if scanned.any():
-            brightest = np.where(scanned[:, None], self._level_db, -np.inf).argmax(axis=0)
-            found = {sample: self._lines.through(name, sample) for sample in np.unique(brightest)}
-            lines = [found[sample] for sample in brightest]
+        if lines:
             self.cuts[name] = _side_by_side(lines)
             figures = _Figures(*np.transpose([self._figures_of(line, i) for i, line in enumerate(lines)]))
-        given = self._has_width(name, figures, applies, is_scanned=bool(scanned.any()))
+        given = self._has_width(name, figures, applies, is_scanned=bool(lines))
         width_deg = np.where(given, figures.hpbw_deg + self._correction_deg(name), np.nan)
         no_lobe = np.where(self._has_lobe(name, figures, given), 0, np.nan)
         self._check_cut(name, figures, given)
@@ -101,11 +99,11 @@ class AzElCuts:
                 figures.side_lobe_deg + no_lobe, f"Its {_WORDS[name]}", "deg", _TABLE
             ),
         }
-        if name == "az" and self._is_lone_ring and scanned.any():
+        if name == "az" and self._is_lone_ring and lines:
             below_db = self._level_db.max(axis=0) - figures.peak_db
             lobe = (
                 figures.side_lobe_db - below_db,
-                self._field.theta_deg[brightest],
+                self._field.theta_deg[[line.samples[0] for line in lines]],
                 figures.side_lobe_deg % 360,
             )
             self.ring_lobe = np.where(below_db < MISSES_BEAM_DB, np.array(lobe) + no_lobe, np.nan)

@@ -48,9 +48,10 @@ class AzElLines:
         self._longitude_deg = wrapped(longitude_deg + 180 * over_pole)
         self._latitude_deg = np.where(over_pole, wrapped(180 - latitude_deg), latitude_deg)
         self._on_pole = np.abs(self._latitude_deg) == 90
+        self._scanned = {name: self._on_cuts(name) for name in ("az", "el")}
+        """The samples that lie on a line along each, with steps fine enough to be a cut."""
 
-    def scanned(self, name: str) -> Mask:
-        """The samples that lie on a line along "az" or "el" with steps fine enough to be a cut."""
+    def _on_cuts(self, name: str) -> Mask:
         across, along = self._longitude_deg % 180, self._latitude_deg
         if name == self._round:
             across, along = self._latitude_deg, self._longitude_deg
@@ -61,7 +62,14 @@ class AzElLines:
         scanned: Mask = np.bincount(line[order][1:], is_fine, line.max() + 1)[line] >= FEWEST_SAMPLES - 1
         return scanned & ~self._on_pole
 
-    def through(self, name: str, sample: int) -> Line:
+    def brightest(self, name: str, level_db: Real) -> Line | None:
+        """The scanned line along "az" or "el" that holds the highest of these levels, if there is one."""
+        scanned = self._scanned[name]
+        return (
+            self._through(name, int(np.where(scanned, level_db, -np.inf).argmax())) if scanned.any() else None
+        )
+
+    def _through(self, name: str, sample: int) -> Line:
         """The line along "az" or "el" that holds a sample. One from pole to pole goes on over the poles."""
         if name == self._round:
             samples = np.flatnonzero(self._latitude_deg == self._latitude_deg[sample])

@@ -4,6 +4,7 @@ from typing import Literal, get_args
 
 Component = Literal["x", "y", "rhcp", "lhcp", "theta", "phi"]
 COMPONENTS: tuple[Component, ...] = get_args(Component)
+AZ_EL_NAMES = {"az": "Azimuth", "el": "Elevation"}
 COMPONENT_NAMES = {
     "x": "Ludwig-3 x",
     "y": "Ludwig-3 y",

@@ -10,16 +10,15 @@ from matplotlib.figure import FigureBase
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
+from mmrange.analysis._catalogue.choices import AZ_EL_NAMES
 from mmrange.analysis._display import shown_frequencies
 from mmrange.app._figures import cut_plots
 from mmrange.app._figures.style import COLORS, Panel, level_axis
 
-AXES = {"az": "Azimuth", "el": "Elevation"}
-
 
 def axes_of(result: xr.Dataset) -> list[str]:
     """Which of "az" and "el" the result has a cut along."""
-    return [axis for axis in AXES if f"cut_{axis}_deg" in result.coords]
+    return [axis for axis in AZ_EL_NAMES if f"cut_{axis}_deg" in result.coords]
 
 
 def az_el_panels(result: xr.Dataset, on_request: bool) -> list[Panel]:
@@ -27,7 +26,7 @@ def az_el_panels(result: xr.Dataset, on_request: bool) -> list[Panel]:
         return []
     draw = partial(_draw_levels, result=result)
     caption = "The brightest measured cut in " + " and in ".join(
-        AXES[each].lower() for each in axes_of(result)
+        AZ_EL_NAMES[each].lower() for each in axes_of(result)
     )
     panels = [
         Panel("az-el-cuts", f"{caption}.", 3.7, draw, on_request=on_request),
@@ -50,7 +49,7 @@ def az_el_axes(figure: FigureBase, result: xr.Dataset, label: str) -> dict[str, 
     panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     panels[0].set_ylabel(label)
     for name, axes in zip(names, panels, strict=True):
-        axes.set(xlabel=f"{AXES[name]} (°)", xlim=result[f"cut_{name}_deg"].values[[0, -1]])
+        axes.set(xlabel=f"{AZ_EL_NAMES[name]} (°)", xlim=result[f"cut_{name}_deg"].values[[0, -1]])
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
     return dict(zip(names, panels, strict=True))
 
@@ -65,7 +64,7 @@ def _polar_axes(figure: FigureBase, result: xr.Dataset) -> dict[str, Axes]:
         axes.set_thetagrids(ticks_deg, [f"{each - 360 * (each > 180)}°" for each in ticks_deg])
         axes.set_rlabel_position(165)
         axes.tick_params(labelsize=8)
-        axes.set_title(AXES[name], loc="left")
+        axes.set_title(AZ_EL_NAMES[name], loc="left")
     return dict(zip(names, panels, strict=True))
 
 

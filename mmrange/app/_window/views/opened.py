@@ -203,11 +203,15 @@ class Opened:
         if tab not in (Tab.MAP, Tab.SURFACE) and scene.phi_deg is not None:
             texts["cuts_phi_deg"] = [f"{scene.phi_deg:.12g}"]
         level: Level = "total"
-        if scene.component != "total" and "co_polar" in data.pattern.result.attrs:
+        if scene.component in ("co", "cross"):
+            level = "co" if scene.component == data.pattern.result.attrs["co_polar"] else "cross"
+        elif scene.component != "total" and len(data.pattern.components) > 1:
             texts["co_polar"] = scene.component
             level = "co"
         map_panel = "maps" if scene.projection == "above" else "flat-maps"
         panel = _PANELS_OF_TABS.get(tab, map_panel)
+        if scene.along:
+            panel = {"cuts": "az-el-cuts", "polar-cuts": "az-el-polar"}.get(panel, panel)
         return AnalysisRequest(pattern, [self.path], texts, panel, _shown_frequency_hz(scene), level)
 
 

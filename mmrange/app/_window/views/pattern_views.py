@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QBrush, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem, QWidget
 
+from mmrange.analysis._catalogue.choices import AZ_EL_NAMES
 from mmrange.analysis._display import doubt_mark
 from mmrange.analysis._result import Real
 from mmrange.app._figures.sky import reach_with_invalid_deg
@@ -57,7 +58,7 @@ class View(QWidget):
         """Why this view cannot show the scene, or nothing if it can."""
         if scene.data.pattern is None:
             return NO_PATTERN
-        return _NO_CUT if scene.phi_deg is None else ""
+        return "" if scene.has_cut else _NO_CUT
 
     def _draw(self, scene: Scene) -> None:
         raise NotImplementedError
@@ -158,8 +159,14 @@ class CurveView(View):
 def _hatched_spans_deg(scene: Scene) -> list[tuple[float, float]]:
     """The spans of signed θ in the scene's plane that are in a shadow, or not valid."""
     pattern = scene.data.pattern
-    assert pattern and scene.phi_deg is not None
+    assert pattern
+    if scene.phi_deg is None:
+        return []
     return [span for sector in pattern.hatched(scene.index) for span in sector.spans_in(scene.phi_deg)]
+
+
+def _angle_name(scene: Scene) -> str:
+    return AZ_EL_NAMES[scene.along] if scene.along else "θ"
 
 
 def _hatch_brush() -> QBrush:
@@ -180,8 +187,6 @@ class CutView(CurveView):
         self._draw_cuts(scene, scene.cuts())
 
     def _draw_cuts(self, scene: Scene, curves: list[Curve]) -> None:
-        phi_deg = scene.phi_deg
-        assert phi_deg is not None
         assert scene.data.pattern
         self._level_unit = scene.unit
         self._show_curves(curves)
@@ -192,8 +197,10 @@ class CutView(CurveView):
         )
         floor, top = scene.limits_db
         self.plot.set_frame(left - 0.5, right + 0.5, floor, _top_db(curves, top) + 0.12 * scene.span_db)
-        title = f"θ (°) at φ = {phi_deg:g}°, negative towards {(phi_deg + 180) % 360:g}°; {scene.frequency}"
-        self.plot.set_titles(title, scene.title)
+        title = f"{_angle_name(scene)} (°)"
+        if scene.phi_deg is not None:
+            title += f" at φ = {scene.phi_deg:g}°, negative towards {(scene.phi_deg + 180) % 360:g}°"
+        self.plot.set_titles(f"{title}; {scene.frequency}", scene.title)
         self._hatch(_hatched_spans_deg(scene))
 
     def _hatch(self, spans_deg: list[tuple[float, float]]) -> None:
@@ -285,9 +292,8 @@ class PolarView(View):
             self._cursor.setData(*placed(np.array([sample.x]), np.array([sample.level_db])))
         else:
             self._cursor.setData([], [])
-        self.reading.setText(
-            f"θ = {_readings(cuts, self._cursor_deg, '°', scene.unit)}      Click to move the cursor."
-        )
+        readings = _readings(cuts, self._cursor_deg, "°", scene.unit)
+        self.reading.setText(f"{_angle_name(scene)} = {readings}      Click to move the cursor.")
 
     def _hatch(self, scene: Scene, reach_deg: float) -> None:
         path = QPainterPath()
@@ -308,7 +314,8 @@ class PolarView(View):
             for ring, level_db in zip(rings, levels_db, strict=True)
         ]
         labels += [Label.polar(1.09, spoke, f"{(270 - spoke) % 360 - 180}°") for spoke in spokes_deg]
-        title = f"{scene.title} over θ, at φ = {scene.phi_deg:g}°; {scene.frequency}"
+        over = _angle_name(scene).lower() if scene.along else f"θ, at φ = {scene.phi_deg:g}°"
+        title = f"{scene.title} over {over}; {scene.frequency}"
         labels.append(Label(0.0, -1.22 if whole_circle else -0.1, title))
         self._grid.draw(rings, spokes_deg, labels, 360 if whole_circle else 180)
         self.plot.set_frame(-1.2, 1.2, -1.3 if whole_circle else -0.2, 1.2)

@@ -55,6 +55,12 @@ class Scene:
     span_db: float
     normalised: bool
     projection: Projection
+    along: str | None = None
+    """In place of a plane, "az" or "el" for the cut along azimuth or elevation."""
+
+    @property
+    def has_cut(self) -> bool:
+        return self.phi_deg is not None or self.along is not None
 
     @property
     def data(self) -> "Viewed":
@@ -101,7 +107,7 @@ class Scene:
 
     def _cut(self, layer: Layer) -> Curve:
         pattern = layer.data.pattern
-        if pattern is None or self.phi_deg is None:
+        if pattern is None or not self.has_cut:
             return _empty_curve(layer, "no cut")
         index = self._index_in(layer.data)
         if index is None:
@@ -109,7 +115,10 @@ class Scene:
             return _empty_curve(layer, "not at this frequency" if is_stated else "frequency not stated")
         if self.component not in ("total", *pattern.components):
             return _empty_curve(layer, "not this component")
-        cut = pattern.cut_db(self.component, index, self.phi_deg)
+        if self.phi_deg is None:
+            cut = pattern.az_el_cut_db(self.component, index, str(self.along))
+        else:
+            cut = pattern.cut_db(self.component, index, self.phi_deg)
         if cut is None:
             return _empty_curve(layer, "not in this plane")
         name = layer.name

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ import xarray as xr
 
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._antenna.traces import traces
-from mmrange.analysis._catalogue.choices import COMPONENTS
+from mmrange.analysis._beam.az_el_cuts import is_one_ring
+from mmrange.analysis._beam.az_el_lines import AzElLines
+from mmrange.analysis._catalogue.choices import AZ_EL_NAMES, COMPONENTS
 from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING
@@ -75,7 +78,9 @@ class Pattern:
         """`like` has the same directions."""
         self.field = field
         self.result = result
-        self.components = [name for name in COMPONENTS if f"level_{name}_db" in result]
+        # Without phase, Eθ and Eφ give x and y in two planes only.
+        offered = [name for name in (*COMPONENTS, "co", "cross") if field.has_phase or name not in ("x", "y")]
+        self.components = [name for name in offered if f"level_{name}_db" in result]
         self.sky: Sky = like.sky if like else Sky.of(result)
         self.reach_deg = reach_with_invalid_deg(
             result, lit_reach_deg(field.theta_deg, result["level_db"].values)
@@ -86,7 +91,9 @@ class Pattern:
         self._in_planes = (
             with_planes(field, _INTERPOLATED_PLANES) if isinstance(layout_of(field), Mesh) else field
         )
-        self.planes_deg = planes_deg(self._in_planes)
+        self.planes_deg = [] if is_one_ring(field) else planes_deg(self._in_planes)
+        self.az_el = [name for name in AZ_EL_NAMES if f"cut_{name}_deg" in result.coords]
+        """Which of "az" and "el" it has a cut along."""
         self.key_figures = _key_figures(result)
         self.doubts = only_warnings(naming(findings_of(result), *OF_THE_LEVELS))
         """The warnings about its levels."""
@@ -104,9 +111,13 @@ class Pattern:
         """`component` is "total", or one of `components`."""
         return self.result["level_db" if component == "total" else f"level_{component}_db"].values[:, index]
 
-    def plane_of_beam_deg(self, index: int) -> float | None:
-        """The plane that is nearest to the strongest sample, if the beam is off the axis."""
-        if not self.planes_deg or not beam_is_off_axis(self.result):
+    def cut_of_beam(self, index: int) -> float | str | None:
+        """If the beam is off the axis: "az" for its azimuth cut, or the plane nearest to the strongest sample."""
+        if not beam_is_off_axis(self.result):
+            return None
+        if "az" in self.az_el and self.result["hpbw_az_deg"].notnull().any():
+            return "az"
+        if not self.planes_deg:
             return None
         phi_deg = self.field.phi_deg[self.level_db("total", index).argmax()]
         return min(self.planes_deg, key=lambda plane: abs((plane - phi_deg + 90) % 180 - 90))
@@ -117,8 +128,28 @@ class Pattern:
         if cut is None:
             return None
         along = self._in_planes.take(cut.samples)
-        power = along.power() if component == "total" else np.abs(along.component(component)) ** 2
-        return broken(cut.theta_deg, decibels(power[:, index]))
+        if component == "total":
+            power = along.power()[:, index]
+        elif self.field.measured:
+            power = np.abs(along.component(component)[:, index]) ** 2
+        else:  # one of two levels without phase, which only the result holds
+            magnitude = 10 ** (self.level_db(component, index)[:, None] / 20) + 0j
+            alone = replace(self.field, e_theta=magnitude, e_phi=0 * magnitude)
+            if self._in_planes is not self.field:
+                alone = with_planes(alone, _INTERPOLATED_PLANES)
+            power = alone.power()[cut.samples, 0]
+        return broken(cut.theta_deg, decibels(power))
+
+    def az_el_cut_db(self, component: str, index: int, axis: str) -> tuple[Real, Real] | None:
+        """Azimuth or elevation and the level, on the brightest line along it."""
+        line = self._lines.brightest(axis, self.level_db("total", index)) if axis in self.az_el else None
+        if line is None:
+            return None
+        return broken(line.angle_deg, self.level_db(component, index)[line.samples])
+
+    @cached_property
+    def _lines(self) -> AzElLines:
+        return AzElLines(self.field)
 
 
 def _key_figures(result: xr.Dataset) -> list[Shown]:

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSlider, QStackedWidget, QTabWidget, QWidget
 
-from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
+from mmrange.analysis._catalogue.choices import AZ_EL_NAMES, COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import PROJECTIONS
@@ -114,13 +114,16 @@ class Viewer(QWidget):
             self._last_quantity = data.quantity
             self.normalised.setChecked(not data.quantity.is_absolute)
         components = data.pattern.components if data.pattern else []
-        planes_deg = data.pattern.planes_deg if data.pattern else []
+        cuts: list[tuple[str, object]] = []
+        if data.pattern:
+            cuts += [(f"φ = {phi:g}°", phi) for phi in data.pattern.planes_deg]
+            cuts += [(AZ_EL_NAMES[name], name) for name in data.pattern.az_el]
         self.component.offer(
             [("Total power", "total"), *((f"{COMPONENT_NAMES[name]} component", name) for name in components)]
         )
-        self.plane.offer((f"φ = {phi:g}°", phi) for phi in planes_deg)
+        self.plane.offer(cuts)
         if is_other_file and data.pattern:
-            self.plane.choose(data.pattern.plane_of_beam_deg(index))
+            self.plane.choose(data.pattern.cut_of_beam(index))
         self.redraw()
 
     def _index_to_show(self, frequency_hz: Real, are_tones: bool) -> int:
@@ -151,7 +154,8 @@ class Viewer(QWidget):
             layers=self._layers,
             index=self.slider.value(),
             component=self.component.value,
-            phi_deg=self.plane.value,
+            phi_deg=None if self.plane.value in AZ_EL_NAMES else self.plane.value,
+            along=self.plane.value if self.plane.value in AZ_EL_NAMES else None,
             span_db=self.span.value,
             normalised=mixed or self.normalised.isChecked(),
             projection=self.projection.value,
