@@ -50,4 +50,4 @@ def row_of_eight(towards_deg):
     """Eight equal sources half a wavelength apart, that face this azimuth on the horizon. Its side lobe is -12.8 dB."""
     facing, _, along = (each[0] for each in zoo.unit_vectors(90, towards_deg))
     places = (np.arange(8) - 3.5)[:, None] * along * zoo.C / zoo.F0 / 2
-    return zoo.array(places, np.ones(8), zoo.Z, facing)
+    return zoo.array(places, lambda _: np.ones(8), zoo.Z, facing)

@@ -13,9 +13,9 @@ from mmrange.analysis._beam.doubts import keys_of
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import FAINT_DB, plane_figures
 from mmrange.analysis._field import figure_keys
-from mmrange.analysis._field.cuts import cut_at, with_planes
+from mmrange.analysis._field.cuts import cut_at, planes_deg, with_planes
 from mmrange.analysis._field.field import Field
-from mmrange.analysis._field.interpolation import Surface, layout_of
+from mmrange.analysis._field.interpolation import Surface, layout_of, on_lone_rings
 from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._field.noise import is_measured
 from mmrange.analysis._result import Real, decibels, figure, scalar, where
@@ -53,6 +53,8 @@ class MainFigures:
         layout = mesh or layout_of(field)
         if isinstance(layout, Mesh):
             self._interpolate_planes(surface if mesh else None)
+        elif (lone := on_lone_rings(field)).any() and len(planes_deg(field.take(~lone))) < 2:
+            layout = None  # a ring and one cut enclose nothing
         peak = self._peak_figures(*LEVELS[measurement.attrs["quantity"]])
         integral = directivity(field, layout, peak["peak_db"].values, self._frequency_hz)
         self.findings += integral.findings

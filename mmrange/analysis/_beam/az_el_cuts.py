@@ -9,10 +9,10 @@ from mmrange.analysis._beam.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, 
 from mmrange.analysis._beam.cut_figures import CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import MISSES_BEAM_DB
-from mmrange.analysis._beam.power_surface import on_lone_rings
 from mmrange.analysis._catalogue.choices import AZ_EL_NAMES
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
+from mmrange.analysis._field.interpolation import on_lone_rings
 from mmrange.analysis._result import Index, Mask, Real, decibels, figure, where
 from mmrange.data._findings import Finding, note, warning
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from mmrange.analysis._beam.power_surface import PowerSurface, on_lone_rings
+from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._beam.reading import Reading
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import cut_at, planes_deg
+from mmrange.analysis._field.interpolation import on_lone_rings
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, note, warning
 

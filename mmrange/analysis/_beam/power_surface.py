@@ -7,12 +7,11 @@ from typing import Self
 import numpy as np
 
 from mmrange.analysis._field.field import Field, unit_vectors
-from mmrange.analysis._field.interpolation import Surface, angles_of, smooth_components
-from mmrange.analysis._field.stencils import MOST_POINTS, WIDEST_PHI_DEG
+from mmrange.analysis._field.interpolation import Surface, angles_of, on_lone_rings, smooth_components
+from mmrange.analysis._field.stencils import MOST_POINTS
 from mmrange.analysis._result import Complex, Index, Mask, Real, power_of
 
 _DARK = 1e-12  # of the peak power
-_FULL_RING = 360 / WIDEST_PHI_DEG
 _AS_HIGH = 0.98  # of the peak power
 _CLOSE_ENOUGH = 0.003  # of the peak power
 
@@ -119,18 +118,6 @@ def _without_interleaved(field: Field) -> Field:
         own = field.hook_deg == hook
         kept[own] = ~inner.covers(field.theta_deg[own], field.phi_deg[own])
     return field if kept.all() else field.take(kept)
-
-
-def on_lone_rings(field: Field) -> Mask:
-    """The samples of rings that are cuts too, like an azimuth cut, since no grid lies about them."""
-    rings_deg, ring, counts = np.unique(field.theta_deg, return_inverse=True, return_counts=True)
-    is_pole = rings_deg % 180 == 0
-    is_full = (counts >= _FULL_RING) & ~is_pole
-    cuts_deg = np.unique(field.phi_deg[~(is_full | is_pole)[ring]])
-    if field.scattered or (is_full[:-1] & is_full[1:]).any() or cuts_deg.size >= _FULL_RING:
-        return np.zeros(ring.size, bool)
-    lone: Mask = is_full[ring] & ~np.isin(field.phi_deg, cuts_deg)
-    return lone
 
 
 def _without_lone_rings(field: Field) -> Field:

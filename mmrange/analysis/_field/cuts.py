@@ -53,6 +53,8 @@ def signed_axis(reach_deg: float, spacing_deg: float) -> Real:
     """The θ of a cut that is interpolated: at half the samples' spacing, and through the axis."""
     step = max(spacing_deg / 2, reach_deg / 1000)
     count = int(reach_deg / step + 1e-6)
+    if reach_deg == 180:  # a whole circle, which must close
+        return np.linspace(-180, 180, 2 * count + 1)
     return np.linspace(-count * step, count * step, 2 * count + 1)
 
 

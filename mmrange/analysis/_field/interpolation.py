@@ -13,10 +13,11 @@ from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.lattice import Lattice, lattice_of
 from mmrange.analysis._field.mesh import Mesh, distinct_pairs
-from mmrange.analysis._field.stencils import SAME_DEG, RingStencils, Terms
+from mmrange.analysis._field.stencils import SAME_DEG, WIDEST_PHI_DEG, RingStencils, Terms
 from mmrange.analysis._result import Complex, Index, Mask, Real, real_product
 
 _USUAL_POINTS = 6
+_FULL_RING = 360 / WIDEST_PHI_DEG
 _DIRECTIONS_AT_ONCE = 20_000  # which bounds the memory of their terms
 
 
@@ -26,7 +27,21 @@ def layout_of(field: Field) -> Grid | Mesh | None:
 
 
 def _lies_on_rings(field: Field) -> bool:
-    return not field.scattered and Grid.fits(field.theta_deg, field.phi_deg)
+    return not field.scattered and (
+        Grid.fits(field.theta_deg, field.phi_deg) or bool(on_lone_rings(field).any())
+    )
+
+
+def on_lone_rings(field: Field) -> Mask:
+    """The samples of rings that are cuts too, like an azimuth cut, since no grid lies about them."""
+    rings_deg, ring, counts = np.unique(field.theta_deg, return_inverse=True, return_counts=True)
+    is_pole = rings_deg % 180 == 0
+    is_full = (counts >= _FULL_RING) & ~is_pole
+    cuts_deg = np.unique(field.phi_deg[~(is_full | is_pole)[ring]])
+    if field.scattered or (is_full[:-1] & is_full[1:]).any() or cuts_deg.size >= _FULL_RING:
+        return np.zeros(ring.size, bool)
+    lone: Mask = is_full[ring] & ~np.isin(field.phi_deg, cuts_deg)
+    return lone
 
 
 def _mesh_of(field: Field) -> Mesh | None:

@@ -41,7 +41,7 @@ class Mesh:
             raise ValueError from None
         self._kept = _sound_triangles(rays, self._plane.simplices)
         triangles = hull or self._plane
-        kept = _sound_triangles(rays, hull.simplices) if hull else self._kept
+        kept = _sound_facets(rays, hull) if hull else self._kept
         self._is_closed = bool(hull and kept.all())
         sides, areas = _sides_and_areas(rays, triangles.simplices)
         corners = triangles.simplices[kept]
@@ -145,6 +145,13 @@ def _sound_triangles(rays: Real, corners: Index) -> Mask:
     if not (areas > 0.02 * longest**2)[kept].mean() > 0.5:
         raise ValueError
     return kept
+
+
+def _sound_facets(rays: Real, hull: "ConvexHull") -> Mask:
+    """The rim of a gap is joined up by small triangles too. Their circles are as wide as the gap."""
+    radius_rad = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
+    sound: Mask = _sound_triangles(rays, hull.simplices) & (radius_rad <= _LONGEST * np.median(radius_rad))
+    return sound
 
 
 def _corner_shares(sides: Real) -> Real:

@@ -92,7 +92,7 @@ def test_levels_that_show_the_other_positioner_name_it(cli, tmp_path):
 
 
 SCANS = {
-    "sphere": every_pair(range(0, 181, 10), range(0, 360, 3)),
+    "sphere": every_pair(range(0, 181, 3), range(0, 360, 3)),
     "ring": every_pair([90], range(0, 361, 2)),
     "arc": every_pair([90], range(120, 241, 2)),
     "two cuts": np.hstack([every_pair([90], range(-180, 180, 2)), every_pair(range(-180, 180, 4), [0])]),

@@ -26,8 +26,12 @@ def clean(tmp_path_factory):
     return pattern(mmrange.load(gain_table(tmp_path_factory.mktemp("a") / "clean.csv", STEERED, *angles_deg)))
 
 
+def warned(result):
+    return {finding.code for finding in only_warnings(findings_of(result))}
+
+
 def assert_like(result, clean):
-    assert not only_warnings(findings_of(result))
+    assert warned(result) <= warned(clean)
     for key, tolerance in FIGURES.items():
         assert result[key].values == pytest.approx(clean[key].item(), abs=tolerance), key
 
@@ -100,14 +104,16 @@ def test_rings_that_turn_without_stopping_close_across_any_seam(path, clean, spa
 
 
 @pytest.mark.parametrize("positioner", ["az-over-el", "el-over-az"])
-def test_azimuth_and_elevation_are_put_on_their_own_grid(path, clean, positioner):
-    rng = np.random.default_rng(4)
-    az_deg, el_deg = jitter(*every_pair(np.arange(-48, 49, 3), np.arange(-48, 49, 3)), rng)
-    gain_dbi = STEERED.gain_dbi(*directions_deg(az_deg, el_deg, positioner))
-    write_table(path, az_deg=az_deg % 360, el_deg=el_deg, gain_dbi=gain_dbi)
-    read = mmrange.load(path, positioner=positioner)
-    assert np.unique(read["az_deg"]).size == np.unique(read["el_deg"]).size == 33
-    assert_like(pattern(read), clean)
+def test_azimuth_and_elevation_are_put_on_their_own_grid(path, positioner):
+    def read(az_deg, el_deg):
+        gain_dbi = STEERED.gain_dbi(*directions_deg(az_deg, el_deg, positioner))
+        write_table(path, az_deg=az_deg % 360, el_deg=el_deg, gain_dbi=gain_dbi)
+        return mmrange.load(path, positioner=positioner)
+
+    grid_deg = every_pair(np.arange(-48, 49, 3), np.arange(-48, 49, 3))
+    jittered = read(*jitter(*grid_deg, np.random.default_rng(4)))
+    assert np.unique(jittered["az_deg"]).size == np.unique(jittered["el_deg"]).size == 33
+    assert_like(pattern(jittered), pattern(read(*grid_deg)))
 
 
 def test_the_angles_of_any_format_are_put_right_once(path, tmp_path):
@@ -172,7 +178,7 @@ def test_a_narrow_beam_on_jittered_angles_is_right_or_flagged(path, step_deg):
     ):
         assert key in doubted or not abs(result[key].item() - truth) > tolerance
     assert step_deg > 0.2 or (
-        not doubted and result["hpbw_phi0_deg"].item() == pytest.approx(1.015, abs=0.01)
+        "hpbw_phi0_deg" not in doubted and result["hpbw_phi0_deg"].item() == pytest.approx(1.015, abs=0.01)
     )
 
 

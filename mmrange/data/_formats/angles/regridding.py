@@ -27,7 +27,7 @@ _MOST_DEG = 3600
 _PLANNED = ("ring_points", "u", "hook_deg", "revisit_s21")
 """The variables of a grid that is uneven by design, or that mmrange has measured."""
 _MOVES_THE_BEAM = 0.02  # of the peak's amplitude: 0.17 dB at the peak, and 4 % of the width
-_MOVES_LOBES = 0.005  # 1.3 dB at 30 dB below the peak
+_MOVES_LOBES = 0.12  # of a lobe's amplitude, which is 1 dB
 _OF_THE_LEVEL = ("peak_db", "directivity_dbi", "hpbw_*")
 _OF_LOW_LEVELS = ("side_lobe_*", "null_depth_db", "*stray_signal_db")
 _OF_THE_PHASE = ("?_m", "z_phi*_m", "lateral_phi*_m", "*axial_ratio_db", "*tilt_deg", "*xpd_db", "*_lhcp_db")
@@ -139,7 +139,7 @@ def _in_db(share: float) -> str:
 def _check_errors(errors: Errors) -> list[Finding]:
     keys: tuple[str, ...] = ("*",) if errors.level > _MOVES_THE_BEAM else ()
     if not keys:
-        keys += _OF_LOW_LEVELS if errors.level > _MOVES_LOBES else ()
+        keys += _OF_LOW_LEVELS if errors.lobes > _MOVES_LOBES else ()
         keys += _OF_THE_PHASE if errors.field > max(_MOVES_THE_BEAM, errors.level) else ()
     if not keys:
         return []

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.data._formats.angles.scan_lines import Index, Stencils
+from mmrange.data._formats.angles.scan_lines import Index, Interpolated, Stencils
 from mmrange.data._formats.base import Complex, Real
+
+_LOWEST_LOBE = 10 ** (-30 / 20)
 
 
 class Level(NamedTuple):
@@ -22,9 +24,11 @@ class Errors(NamedTuple):
 
     level: float = 0.0
     field: float = 0.0
+    lobes: float = 0.0
+    """This one is against the amplitude of its own lobe, of those that have a tolerance."""
 
     def joined(self, other: "Errors") -> "Errors":
-        return Errors(max(self.level, other.level), max(self.field, other.field))
+        return Errors(*map(max, self, other))
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,9 @@ class Samples:
         """The largest of some amplitudes over (sample, column)."""
         return float(np.fmax.reduce(amplitudes / self.peak, axis=None, initial=0))
 
+    def _against_lobe(self, found: Interpolated) -> float:
+        return self.against_peak(found.level_error / np.maximum(found.nearby / self.peak, _LOWEST_LOBE))
+
     def interpolated(self, stencils: Stencils, among: Index) -> tuple[dict[str, Complex], Errors]:
         """The levels by `stencils`, which were made for the samples `among`."""
         found = {
@@ -64,6 +71,7 @@ class Samples:
         errors = Errors(
             max(self.against_peak(each.level_error) for each in found.values()),
             max(self.against_peak(each.field_error) for each in found.values()),
+            max(self._against_lobe(each) for each in found.values()),
         )
         return {name: each.values for name, each in found.items()}, errors
 

@@ -18,6 +18,9 @@ _CROWDED = 0.15  # of the steps beside it
 _HOLE = 2.6  # times the steps beside it
 _BEYOND_END = 0.5  # of a step
 _MOST_GAIN = 4.0  # by which an interpolation may magnify the noise
+_FIELD_LEAD = (
+    3.0  # the field is kept up to this many times the power's error, since it also holds in the nulls
+)
 _DEEPEST_DIP = 0.01  # between two samples, against the lower one's power
 
 
@@ -27,6 +30,8 @@ class Interpolated(NamedTuple):
     values: Complex
     level_error: Real
     field_error: Real
+    nearby: Real
+    """The largest amplitude about each angle."""
 
 
 class ScanLines:
@@ -164,17 +169,20 @@ class Stencils(NamedTuple):
     def read(self, values: Complex, has_phase: bool) -> Interpolated:
         """Interpolate values over (sample, column): as a field, or as a power where the phase turns too fast."""
         power = np.abs(values) ** 2
-        size, rougher = (np.sqrt(self._power(power, weights)) for weights in (self.weights, self.check))
-        level_error = np.abs(size - rougher)
+        size = np.sqrt(self._power(power))
+        nearby = np.sqrt(np.maximum.reduce([power[samples] for samples in self.about.T]))
+        # This is the error on the top of the lobe. The depth of a null is not known any better than before.
+        level_error = np.abs(self._sum(power, self.weights - self.check)) / np.maximum(2 * nearby, 1e-300)
         if not has_phase:
-            return Interpolated(size + 0j, level_error, level_error)
+            return Interpolated(size + 0j, level_error, level_error, nearby)
         field = self._sum(values, self.weights)
         field_error = np.abs(field - self._sum(values, self.check))
-        by_field = np.fmax.reduce(field_error) <= np.fmax.reduce(level_error)
+        by_field = np.fmax.reduce(field_error) <= _FIELD_LEAD * np.fmax.reduce(level_error)
         return Interpolated(
             np.where(by_field, field, size * np.exp(1j * np.angle(field))),
             np.where(by_field, field_error, level_error),
             field_error,
+            nearby,
         )
 
     def _sum(self, values: np.ndarray, weights: Real) -> np.ndarray:
@@ -183,11 +191,11 @@ class Stencils(NamedTuple):
             total += weight[:, None] * values[samples]
         return total
 
-    def _power(self, power: Real, weights: Real) -> Real:
+    def _power(self, power: Real) -> Real:
         """On a steep skirt a polynomial rings, and would make lobes. A straight line in decibels serves there."""
         before, first, second, after = (power[samples] for samples in self.about.T)
         lower, higher = np.minimum(first, second), np.maximum(first, second)
-        found = self._sum(power, weights)
+        found = self._sum(power, self.weights)
         share = self.share[:, None]
         is_slope = ((first - before) * (second - first) >= 0) & ((after - second) * (second - first) >= 0)
         rings = is_slope & (share >= 0) & (share <= 1) & ((found < lower) | (found > 1.2 * higher))

@@ -83,7 +83,19 @@ def _joins_only_repeats(samples: Samples, moved: Samples) -> bool:
         np.ptp(extremes(direction, each), axis=0) for each in (*samples.angles_deg, samples.size)
     )
     apart_deg = np.maximum(*spreads_deg)
-    return not ((apart_deg > _REPEATS_APART_DEG) | ((apart_deg > SAME_DEG) & (unlike > _ALIKE))).any()
+    if ((apart_deg > _REPEATS_APART_DEG) | ((apart_deg > SAME_DEG) & (unlike > _ALIKE))).any():
+        return False
+    widest = direction == apart_deg.argmax()
+    return not any(_is_stepped(each[widest]) for each in samples.angles_deg)
+
+
+def _is_stepped(angle_deg: Real) -> bool:
+    """Whether angles run in even steps, and each as often, which scatter does not."""
+    distinct_deg, counts = np.unique(angle_deg, return_counts=True)
+    if distinct_deg.size < _FEWEST_ANGLES:
+        return False
+    steps_deg = np.diff(distinct_deg)
+    return bool(np.ptp(counts) == 0 and np.ptp(steps_deg) < steps_deg.min() / 2)
 
 
 def _across_seam_deg(samples: Samples, axis: int) -> Real:
