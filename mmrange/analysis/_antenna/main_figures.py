@@ -12,8 +12,9 @@ from mmrange.analysis._beam.az_el_cuts import AzElCuts, is_one_ring
 from mmrange.analysis._beam.doubts import keys_of
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import FAINT_DB, plane_figures
+from mmrange.analysis._beam.power_surface import is_ring_and_cut
 from mmrange.analysis._field import figure_keys
-from mmrange.analysis._field.cuts import cut_at, planes_deg, with_planes
+from mmrange.analysis._field.cuts import cut_at, with_planes
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface, layout_of, on_lone_rings
 from mmrange.analysis._field.mesh import Mesh
@@ -53,8 +54,10 @@ class MainFigures:
         layout = mesh or layout_of(field)
         if isinstance(layout, Mesh):
             self._interpolate_planes(surface if mesh else None)
-        elif (lone := on_lone_rings(field)).any() and len(planes_deg(field.take(~lone))) < 2:
-            layout = None  # a ring and one cut enclose nothing
+        elif is_ring_and_cut(field):
+            layout = None
+            self.in_planes = self.onto_planes(field)
+            self.cut_db = decibels(self.in_planes.power())
         peak = self._peak_figures(*LEVELS[measurement.attrs["quantity"]])
         integral = directivity(field, layout, peak["peak_db"].values, self._frequency_hz)
         self.findings += integral.findings
@@ -79,6 +82,12 @@ class MainFigures:
         }
         figures = {key: variable.values for key, variable in self.variables.items()}
         self.findings += self.beam.findings(figures, self._sampled)
+
+    def onto_planes(self, field: Field) -> Field:
+        """Another field with the same samples, in the directions of `in_planes`."""
+        if is_ring_and_cut(field):
+            return field.take(~on_lone_rings(field))
+        return field if self.in_planes is self._field else with_planes(field, self.planes)
 
     def _interpolate_planes(self, surface: Surface | None) -> None:
         self.in_planes = with_planes(self._field, self.planes, surface)
@@ -120,7 +129,7 @@ class MainFigures:
         return variables
 
     def _with_lobe_of_ring(self, lobes: dict[str, Any]) -> dict[str, Any]:
-        """The figures of the lobes, with that of an azimuth ring where it is the highest."""
+        """The figures of the lobes, with that of an azimuth ring or the cut across it where it is the highest."""
         lobe_db = self.az_el.ring_lobe[0]
         higher = lobe_db > np.nan_to_num(lobes["side_lobe_db"].values, nan=-np.inf)
         for key, values in zip(keys_of("side_lobe_db"), self.az_el.ring_lobe, strict=False):

@@ -22,7 +22,7 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.components import require_component
-from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes, with_planes
+from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
@@ -118,9 +118,7 @@ def pattern(
     elif levels:
         attrs |= zip(("co_polar", "cross_polar"), levels.names, strict=False)
     if planes or not is_one_ring(field):
-        in_planes = levels
-        if levels and main.in_planes is not field:
-            in_planes = levels.on(with_planes(levels.field, main.planes))
+        in_planes = levels.on(main.onto_planes(levels.field)) if levels else None
         curves = _curves(main.in_planes, names, in_planes)
         along_cuts = {f"cut_{name}_db": values for name, values in curves.items()}
         variables |= cut_variables(chosen_cuts(main.in_planes, planes, source), along_cuts)

@@ -66,7 +66,7 @@ class AzElCuts:
         self.variables: dict[str, Any] = {}
         self.findings: list[Finding] = []
         self.ring_lobe = np.full((3, beam.frequency_hz.size), np.nan)
-        """The level, θ and φ of the side lobe on a ring that holds the beam and lies in no grid."""
+        """The level, θ and φ of the highest side lobe on a ring that lies in no grid, or on the cut across it."""
         on_az_el = field.az_el_deg.shape[1] == 2
         if field.scattered and not on_az_el:
             return
@@ -99,14 +99,23 @@ class AzElCuts:
                 figures.side_lobe_deg + no_lobe, f"Its {_WORDS[name]}", "deg", _TABLE
             ),
         }
-        if name == "az" and self._is_lone_ring and lines:
-            below_db = self._level_db.max(axis=0) - figures.peak_db
-            lobe = (
-                figures.side_lobe_db - below_db,
-                self._field.theta_deg[[line.samples[0] for line in lines]],
-                figures.side_lobe_deg % 360,
+        if self._is_lone_ring and lines:
+            self._keep_highest_lobe(
+                name, lines, figures._replace(side_lobe_db=figures.side_lobe_db + no_lobe)
             )
-            self.ring_lobe = np.where(below_db < MISSES_BEAM_DB, np.array(lobe) + no_lobe, np.nan)
+
+    def _keep_highest_lobe(self, name: str, lines: list[Line], figures: _Figures) -> None:
+        below_db = self._level_db.max(axis=0) - figures.peak_db
+        lobe_db = figures.side_lobe_db - below_db
+        higher = (below_db < MISSES_BEAM_DB) & (lobe_db > np.nan_to_num(self.ring_lobe[0], nan=-np.inf))
+        for i in np.flatnonzero(higher):
+            angle_deg = figures.side_lobe_deg[i]
+            sample = lines[i].samples[np.abs(wrapped(lines[i].angle_deg - angle_deg)).argmin()]
+            theta_deg, phi_deg = self._field.theta_deg[sample], self._field.phi_deg[sample]
+            if name == "az":
+                self.ring_lobe[:, i] = lobe_db[i], theta_deg, angle_deg % 360
+            else:
+                self.ring_lobe[:, i] = lobe_db[i], abs(wrapped(90 - angle_deg)), phi_deg
 
     def _figures_of(self, line: Line, column: int) -> _Figures:
         level_db = self._level_db[line.samples, column]

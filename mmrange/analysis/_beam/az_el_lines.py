@@ -60,7 +60,8 @@ class AzElLines:
         steps_deg = np.diff(along[order])
         is_fine = (np.diff(line[order]) == 0) & (steps_deg > 0) & (steps_deg <= WIDEST_PHI_DEG)
         scanned: Mask = np.bincount(line[order][1:], is_fine, line.max() + 1)[line] >= FEWEST_SAMPLES - 1
-        return scanned & ~self._on_pole
+        scanned &= ~self._on_pole
+        return scanned
 
     def brightest(self, name: str, level_db: Real) -> Line | None:
         """The scanned line along "az" or "el" that holds the highest of these levels, if there is one."""

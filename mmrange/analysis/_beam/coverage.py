@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._beam.power_surface import PowerSurface, is_ring_and_cut
 from mmrange.analysis._beam.reading import Reading
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import cut_at, planes_deg
 from mmrange.analysis._field.interpolation import on_lone_rings
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._wording import option
 
 _OF_THE_BEAM = (
     *figure_keys.PEAK_LEVEL,
@@ -55,6 +56,13 @@ def check_coverage(power: PowerSurface, reading: Reading, noise: Real, frequency
         beside = _lies_beside_cuts(power, reading, noise) & ~beyond & ~lobes_only
     elif on_lone_rings(field).any():
         beside = np.zeros(power.count, bool)
+        if is_ring_and_cut(field):
+            message = (
+                "The peak lies on the azimuth cut at some frequencies and on the other cut at others, and nothing "
+                f"is known between the two; choose one frequency with {option('frequency_hz')}."
+            )
+            keys = ("pointing_theta_deg", "pointing_phi_deg", "hpbw_*_plane_deg", "side_lobe_db")
+            findings.append(warning("beam-beside-cuts", message, keys))
     else:
         return findings
     if beside.any():

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from mmrange.analysis._field.cuts import planes_deg
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.interpolation import Surface, angles_of, on_lone_rings, smooth_components
 from mmrange.analysis._field.stencils import MOST_POINTS
@@ -121,12 +122,27 @@ def _without_interleaved(field: Field) -> Field:
 
 
 def _without_lone_rings(field: Field) -> Field:
-    """Only the cuts through the axis, of a scan like the three principal planes, if the peak lies on them."""
+    """Only the cuts through the axis, of a scan like the three principal planes, if the peak lies on them.
+
+    Of a ring and a single cut, only the ring if the peak lies on that. Nothing is known between the two.
+    """
     kept = ~on_lone_rings(field)
     if kept.all() or not (field.theta_deg[kept] % 180).any():
         return field
     power = field.power()
-    return field.take(kept) if (power[kept].max(axis=0) >= _AS_HIGH * power.max(axis=0)).all() else field
+    parts = [kept]
+    if is_ring_and_cut(field):
+        parts.append(np.isin(field.theta_deg, field.theta_deg[~kept]))
+    for part in parts:
+        if (power[part].max(axis=0) >= _AS_HIGH * power.max(axis=0)).all():
+            return field.take(part)
+    return field
+
+
+def is_ring_and_cut(field: Field) -> bool:
+    """Whether the samples are an azimuth cut and a single cut through the axis, which enclose no area."""
+    lone = on_lone_rings(field)
+    return bool(lone.any()) and len(planes_deg(field.take(~lone))) == 1
 
 
 def _dark_side(surface: Surface) -> Mask:

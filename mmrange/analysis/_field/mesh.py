@@ -44,7 +44,7 @@ class Mesh:
         kept = _sound_facets(rays, hull) if hull else self._kept
         self._is_closed = bool(hull and kept.all())
         sides, areas = _sides_and_areas(rays, triangles.simplices)
-        corners = triangles.simplices[kept]
+        corners = triangles.simplices[kept].astype(np.intp)
         ends = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2))
         self.sides: Index = distinct_pairs(ends)
         """The pairs of samples that a triangle's side joins."""
@@ -130,14 +130,14 @@ class Mesh:
         return places
 
 
-def _sides_and_areas(rays: Real, corners: Index) -> tuple[Real, Real]:
+def _sides_and_areas(rays: Real, corners: np.ndarray) -> tuple[Real, Real]:
     """The sides ab, bc and ca of some triangles, and their solid angles."""
     a, b, c = (rays[corner] for corner in corners.T)
     areas = 2 * np.arctan2(np.abs((a * np.cross(b, c)).sum(axis=1)), 1 + (a * b + b * c + c * a).sum(axis=1))
     return np.linalg.norm([a - b, b - c, c - a], axis=2), areas
 
 
-def _sound_triangles(rays: Real, corners: Index) -> Mask:
+def _sound_triangles(rays: Real, corners: np.ndarray) -> Mask:
     """Those that span no unmeasured directions. Raises ValueError if they are only slivers along one curved cut."""
     sides, areas = _sides_and_areas(rays, corners)
     longest = sides.max(axis=0)

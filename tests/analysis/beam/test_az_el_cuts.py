@@ -121,6 +121,13 @@ def test_a_beam_at_the_horizon_has_widths_and_a_side_lobe(tmp_path, scan, toward
     assert "side_lobe_az_db" in key_figures([result])
 
 
+def test_nothing_is_read_between_a_ring_and_one_cut(tmp_path):
+    result = pattern(mmrange.load(gain_table(tmp_path / "a.csv", row_of_eight(30), *SCANS["two cuts"])))
+    assert np.isnan([result[key] for key in ("directivity_dbi", "hpbw_scan_plane_deg")]).all()
+    assert result["side_lobe_db"].item() == pytest.approx(-13.1, abs=0.3)
+    assert result["cut_phi_deg"].values.tolist() == [0]
+
+
 def test_a_ring_in_coarse_steps_is_flagged(tmp_path):
     result = pattern(
         mmrange.load(gain_table(tmp_path / "a.csv", row_of_eight(5), *every_pair([80], range(0, 360, 10))))

@@ -133,7 +133,7 @@ class Pattern:
         elif self.field.measured:
             power = np.abs(along.component(component)[:, index]) ** 2
         else:  # one of two levels without phase, which only the result holds
-            magnitude = 10 ** (self.level_db(component, index)[:, None] / 20) + 0j
+            magnitude = np.asarray(10 ** (self.level_db(component, index)[:, None] / 20), complex)
             alone = replace(self.field, e_theta=magnitude, e_phi=0 * magnitude)
             if self._in_planes is not self.field:
                 alone = with_planes(alone, _INTERPOLATED_PLANES)

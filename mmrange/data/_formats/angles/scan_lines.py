@@ -71,7 +71,8 @@ class ScanLines:
     def _median_steps_deg(self) -> Real:
         gaps_deg = self._gaps_deg[:-1]
         ordered_deg: Real = gaps_deg[np.lexsort((gaps_deg, self._line))]  # a line's NaN comes last
-        return ordered_deg[self._start + (self.sizes - 1) // 2]
+        median_deg: Real = ordered_deg[self._start + (self.sizes - 1) // 2]
+        return median_deg
 
     def _close_turns(self) -> None:
         """Carry each whole turn on beyond its ends."""
@@ -200,4 +201,6 @@ class Stencils(NamedTuple):
         is_slope = ((first - before) * (second - first) >= 0) & ((after - second) * (second - first) >= 0)
         rings = is_slope & (share >= 0) & (share <= 1) & ((found < lower) | (found > 1.2 * higher))
         along = share.clip(0, 1)
-        return np.where(rings, first ** (1 - along) * second**along, np.maximum(found, _DEEPEST_DIP * lower))
+        straight: Real = first ** (1 - along) * second**along
+        smooth: Real = np.where(rings, straight, np.maximum(found, _DEEPEST_DIP * lower))
+        return smooth
