@@ -61,7 +61,10 @@ def plane_figures(
         values[:, ~given | np.isnan(values[0])] = np.nan
         findings += _check_10db_width(beam, cut, plane, given & np.isnan(values[1]), sampled)
 
-    below_db = beam.reading.top_db - beam.reading.in_planes[plane].peak_db
+    highest_db = beam.reading.in_planes[plane].peak_db
+    if cut is not None:  # the beam is not always read from all the samples
+        highest_db = np.fmax(highest_db, sampled.peak_db)
+    below_db = beam.reading.top_db - highest_db
     if (misses := (below_db > MISSES_BEAM_DB) & ~np.isnan(values[0])).any():
         message = (
             f"The cut at φ = {plane:g}° passes beside the beam{where(beam.frequency_hz, misses)}, up to "

@@ -80,7 +80,7 @@ def _beam_cuts(result: xr.Dataset) -> list[Panel]:
     if "beam_cut_db" not in result or result["beam_cut_db"].isnull().all():
         return []
     draw = partial(cut_plots.draw_beam_cuts, result=result)
-    is_ring = "cut_az_deg" in result.coords and "cut_phi_deg" not in result.coords
+    is_ring = "cut_az_deg" in result.coords and not result["coverage"] > 0
     caption = f"{_power(result)} in the two cuts through the beam."
     return [Panel("beam-cuts", caption, 3.7, draw, on_request=not beam_is_off_axis(result) or is_ring)]
 

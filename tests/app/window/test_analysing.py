@@ -18,6 +18,7 @@ from mmrange.app._window.services.commands import command_line
 from mmrange.data._formats.netcdf import write_netcdf
 from tests.support.closed_forms import measurement, true_gain_dbi
 from tests.support.lab import write_scan
+from tests.support.logged import OTHER_LABS
 from tests.support.window import LEFT
 
 WIDE = np.linspace(220e9, 330e9, 221)
@@ -97,6 +98,18 @@ def test_an_overlay_never_stands_in_for_a_frequency_or_plane_that_it_lacks(start
     assert person.viewer.scene.cuts()[1].name == "solver.nc (not in this plane)"
     QTest.keyClick(person.viewer.slider, Qt.Key.Key_End)
     assert person.viewer.scene.cuts()[1].name == "solver.nc (not at this frequency)"
+
+
+def test_a_ring_is_shown_along_its_azimuth_and_two_levels_each_by_itself(start):
+    person = start()
+    person.open(OTHER_LABS / "azimuth_ring.csv")
+    (ring,) = person.viewer.scene.cuts()
+    assert (person.viewer.plane.currentText(), ring.x.size, ring.x[ring.y.argmax()]) == ("Azimuth", 180, 0)
+    assert "HPBW Az" in [each.label for each in person.viewer.scene.data.pattern.key_figures]
+    person.view("Polar")
+    person.open(OTHER_LABS / "rhcp_and_lhcp_db.csv")
+    person.choose(person.viewer.component, "LHCP component")
+    assert person.viewer.scene.cuts()[0].y.max() == pytest.approx(-7.033, abs=0.001)
 
 
 def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same(start, lab, cli):
