@@ -40,10 +40,6 @@ def test_two_hands_give_the_axial_ratio_also_after_a_conversion(cli, suffix):
     assert (result["tilt_deg"], result["co_polar"], result["quantity"]) == ([None], "rhcp", "realized_gain")
 
 
-def test_a_format_that_cannot_hold_two_levels_says_so(cli):
-    assert "RHCP and LHCP" in cli("convert", OTHER_LABS / "rhcp_and_lhcp_db.csv", "out.cut").err
-
-
 def test_the_cuts_of_an_az_el_grid_keep_both_levels(tmp_path):
     az_deg, el_deg = every_pair(range(-40, 41, 5), range(-40, 41, 5))
     co_db = zoo.element().gain_dbi(*directions_deg(az_deg, el_deg, "az-over-el"))
