@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._settings.band_limit import highest_order
 
 
 def orders_for(frequency_hz: ArrayLike, arm_m: float, least: int = 0) -> tuple[int, ...]:
@@ -11,6 +11,4 @@ def orders_for(frequency_hz: ArrayLike, arm_m: float, least: int = 0) -> tuple[i
 
     That is r sin θ on a ring, and r on a cut through the pole.
     """
-    size = 2 * np.pi * np.asarray(frequency_hz, float) * abs(arm_m) / SPEED_OF_LIGHT
-    orders = np.ceil(size + 2.5 * np.cbrt(size)) + 2
-    return tuple(max(int(order), least) for order in orders)
+    return tuple(max(highest_order(abs(arm_m), hz), least) for hz in np.asarray(frequency_hz, float).tolist())
