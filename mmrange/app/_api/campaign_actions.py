@@ -22,7 +22,7 @@ from mmrange.app._api.files.convert import convert_file
 from mmrange.app._api.files.correct import correct_file
 from mmrange.app._api.files.load import Arguments
 from mmrange.app._api.files.plotting import Drawing
-from mmrange.app._api.files.reading_options import READING
+from mmrange.app._api.files.reading_options import FOR_FILE, READING
 from mmrange.app._api.files.report import report_file
 from mmrange.app._api.files.transform import transform_file
 from mmrange.app._figures.key_figures import in_brief
@@ -90,7 +90,7 @@ class Action:
     def options(self) -> dict[str, Parameter]:
         """By the key under which a step writes each. None of them names a file that is written."""
         options: dict[str, Parameter] = {}
-        for parameter in self.parameters if self.measures else (*self.parameters, *READING):
+        for parameter in self.parameters if self.measures else (*self.parameters, *READING, FOR_FILE):
             options.setdefault(parameter.option.removeprefix("--"), parameter)
         return options
 
@@ -216,7 +216,7 @@ def _report(task: Task, step: StepInput, listener: Listener) -> StepResult:
         task.target,
         step.arguments,
         step.reading,
-        stated_options=options_as_typed([*report_parameters(), *READING], step.texts),
+        stated_options=options_as_typed([*report_parameters(), *READING, FOR_FILE], step.texts),
         overwrite=True,
         listener=listener,
     )

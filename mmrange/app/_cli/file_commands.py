@@ -8,7 +8,7 @@ import xarray as xr
 from mmrange.analysis._display import Table, key_to_marks
 from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments, parse_reading
 from mmrange.app._api.files.plotting import Drawing, frequency_to_draw, level_to_draw
-from mmrange.app._api.files.reading_options import READING
+from mmrange.app._api.files.reading_options import FOR_FILE, READING
 from mmrange.app._console.output import Output, columns, fields
 from mmrange.app._console.progress import PhaseDisplay
 from mmrange.app._figures.tables import text_tables
@@ -156,7 +156,7 @@ def report(output: Output, path: Path, texts: Texts) -> None:
         texts["target"],
         parse_arguments(report_parameters(), texts),
         parse_reading(texts),
-        stated_options=options_as_typed([*report_parameters(), *READING], texts),
+        stated_options=options_as_typed([*report_parameters(), *READING, FOR_FILE], texts),
         figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
         overwrite=texts["overwrite"],
         listener=PhaseDisplay(output),

@@ -49,6 +49,12 @@ def _reading(beside: Sequence["Parameter"] = ()) -> list[inspect.Parameter]:
     return options_for(reading_beside(beside))
 
 
+def _reading_one_file() -> list[inspect.Parameter]:
+    from mmrange.app._api.files.reading_options import READING
+
+    return options_for(READING)
+
+
 _OVERWRITE = declared("overwrite", Overwrite, False)
 _PLOT = declared("plot", Plot)
 _RESULT_OPTIONS = (
@@ -80,7 +86,7 @@ def _plan_correction() -> Command:
 def _info() -> Command:
     """Describe a run, even a live one, or any readable file."""
 
-    @with_options(*_reading())
+    @with_options(*_reading_one_file())
     def command(ctx: Context, path: File, **texts: Any) -> None:
         from mmrange.app._cli.describing import show_info
 
@@ -104,7 +110,7 @@ def _convert() -> Command:
         plain_option("phi", "ANGLE", "Write only the points at this φ."),
         plain_option("polarization", "theta|phi", "Write only this polarisation."),
         _OVERWRITE,
-        *_reading(),
+        *_reading_one_file(),
     )
     def command(ctx: Context, path: File, **texts: Any) -> None:
         from mmrange.app._cli.file_commands import convert

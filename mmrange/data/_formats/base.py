@@ -1,6 +1,7 @@
 """What a format is, and what its reader is given."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from mmrange.data._errors import InputError, placed
 from mmrange.data._files import decode, read_bytes
 from mmrange.data._findings import Finding, note
-from mmrange.data._wording import option
+from mmrange.data._wording import only_for, option
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -58,15 +59,34 @@ class ReadOptions:
     of_files: Mapping[Path, Mapping[str, Any]] = field(default_factory=dict)
     """For a command that reads several files: the fields above in which a file's own options differ."""
 
+    def given_for(self, path: Path) -> dict[str, Any]:
+        """The fields that are given for one file alone."""
+        own = (fields for name, fields in self.of_files.items() if is_called(path, name))
+        return {name: value for fields in own for name, value in fields.items()}
+
     def for_file(self, path: Path) -> "ReadOptions":
         """The options of one of a command's files."""
-        return replace(self, **self.of_files.get(path, {}), of_files={}) if self.of_files else self
+        return replace(self, **self.given_for(path), of_files={}) if self.of_files else self
 
 
-def column_option(ours: str, theirs: int | str, *, quoted: bool = False) -> str:
+def is_called(path: Path, name: Path) -> bool:
+    """Whether `name` is this path, or its end."""
+    return path.resolve() == name.resolve() or path.absolute().parts[-len(name.parts) :] == name.parts
+
+
+def column_option(ours: str, theirs: int | str) -> str:
     """The placeholder for the option that names one column, with this example."""
-    typed = f'"{ours}={theirs}"' if quoted else f"{ours}={theirs}"
-    return option("columns", typed, json.dumps({ours: theirs}, ensure_ascii=False))
+    return columns_option({ours: theirs})
+
+
+def columns_option(columns: Mapping[str, int | str]) -> str:
+    """The same for several columns, as it is pasted into a command, a form or a script."""
+    pairs = [f"{ours}={theirs}" for ours, theirs in columns.items()]
+    first, *others = (pair if re.fullmatch(r"[\w=.+-]+", pair) else f'"{pair}"' for pair in pairs)
+    return option("columns", first, json.dumps(columns, ensure_ascii=False)) + "".join(
+        only_for("terminal", " " + option("columns", pair)) + only_for("window", f"; {pair}")
+        for pair in others
+    )
 
 
 def dropped(message: str) -> Finding:

@@ -10,7 +10,7 @@ import xarray as xr
 from mmrange.data._errors import InputError
 from mmrange.data._findings import EVERY_FIGURE, Finding, about, naming, only_warnings
 from mmrange.data._formats import carried
-from mmrange.data._formats.base import ReadOptions, Real, Source, column_option
+from mmrange.data._formats.base import ReadOptions, Real, Source, column_option, columns_option
 from mmrange.data._formats.netcdf import is_netcdf, read_any_netcdf
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.columns import Columns
@@ -22,14 +22,9 @@ from mmrange.data._formats.tables.wide_headings import placed
 from mmrange.data._formats.workbook import table_in
 from mmrange.data._history import findings_of, with_findings
 from mmrange.data._units import format_frequencies
-from mmrange.data._wording import only_for, option
 
 _GAIN_OF_A_RESULT = re.compile(r"([abc]_)?realized_gain_dbi")
-_NAME_BOTH_COLUMNS = (
-    option("columns", "gain_dbi=1", '{"gain_dbi": 1, "frequency": 2}')
-    + only_for("terminal", " " + option("columns", "frequency=2"))
-    + only_for("window", "; frequency=2")
-)
+_NAME_BOTH_COLUMNS = columns_option({"gain_dbi": 1, "frequency": 2})
 
 
 def checked_levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:

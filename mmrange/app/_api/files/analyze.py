@@ -11,6 +11,7 @@ from mmrange.analysis._running import Outcome, json_values, run
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.plotting import Drawing, check_figure, write_drawing
 from mmrange.app._api.files.saving import check_result_target, check_target, write_measurement, write_result
+from mmrange.app._api.files.sharing import shared_out
 from mmrange.app._figures.readable import readable
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, distinct
@@ -70,6 +71,7 @@ def _run_on_files(
     analysis: Analysis, paths: Sequence[Path], arguments: Arguments, reading: ReadOptions, listener: Listener
 ) -> Outcome:
     listener(Phase("Reading"))
+    reading = shared_out(reading, paths, analysis.parameters, arguments)
     first = read_measurement(paths[0], reading) if paths else None
     others = [read_measurement(path, replace(reading, calibration=None)) for path in paths[1:]]
     arguments = with_files_read(analysis.parameters, arguments, reading)

@@ -6,6 +6,7 @@ It opens no file. An option that names one gives its path, which the work reads 
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,16 @@ from mmrange.analysis._catalogue.parameter import Kind, Parameter
 from mmrange.analysis._field.horn import Horn
 from mmrange.app._api.files.checks import about_option, choice_of, quantity_of
 from mmrange.app._api.files.load import (
+    AS_STATED,
     check_frequencies,
     check_frequency_count,
     read_options,
 )
+from mmrange.app._api.files.reading_options import FOR_FILE, READING
 from mmrange.app._console.wording import flag_of
 from mmrange.data._errors import InputError
 from mmrange.data._formats.base import ReadOptions
+from mmrange.data._formats.tables.naming import LEAVE_OUT
 from mmrange.data._settings.bands import BANDS, looks_like_a_band, standard_name
 from mmrange.data._settings.base import MAX_VALUES
 from mmrange.data._units import ValueProblem
@@ -44,8 +48,39 @@ def parse_arguments(parameters: Iterable[Parameter], texts: Texts) -> dict[str, 
 
 
 def parse_reading(texts: Texts) -> ReadOptions:
-    """How to read the files, from the options of `READING` among these texts."""
-    pairs = [text.partition("=") for text in texts.get("column") or ()]
+    """How to read the files, from the options of `READING` and `FOR_FILE` among these texts."""
+    own_texts: dict[Path, dict[str, Any]] = {}
+    for text in texts.get(FOR_FILE.name) or ():
+        path, parameter, value = _for_file(text)
+        own = own_texts.setdefault(path, {})
+        own[parameter.name] = [*own.get(parameter.name, ()), value] if parameter.kind == "texts" else value
+    of_files = {path: _fields_given(_reading_of(own)) for path, own in own_texts.items()}
+    return replace(_reading_of(texts), of_files=of_files)
+
+
+def _for_file(text: str) -> tuple[Path, Parameter, str]:
+    """The file, option and value in a text like "horn.xlsx:part=2"."""
+    options = {each.option.removeprefix("--"): each for each in READING if not each.is_file}
+    found = re.fullmatch(rf"(.+?): *-*({'|'.join(options).replace('-', '[-_]')})=(.+)", text.strip())
+    if found is None:
+        raise InputError(
+            f"{text!r} names no option of a file",
+            remedy=f"write it like horn.xlsx:part=2, with one of {', '.join(options)}",
+            key=FOR_FILE.name,
+        )
+    return Path(found[1]), options[found[2].replace("_", "-")], found[3]
+
+
+def _fields_given(reading: ReadOptions) -> dict[str, Any]:
+    return {name: value for name, value in vars(reading).items() if value != getattr(AS_STATED, name)}
+
+
+def _reading_of(texts: Texts) -> ReadOptions:
+    pairs = [
+        (ours.strip(), theirs)
+        for ours, _, theirs in (text.partition("=") for text in texts.get("column") or ())
+    ]
+    left_out = [theirs for ours, theirs in pairs if ours == LEAVE_OUT]
     states = [text.partition("=") for text in texts.get("state") or ()]
     if len({name.strip() for name, _, _ in states}) < len(states):
         with about_option("state"):
@@ -55,7 +90,7 @@ def parse_reading(texts: Texts) -> ReadOptions:
         calibration=texts.get("calibration"),
         path_gain=texts.get("path_gain"),
         trace=texts.get("trace"),
-        columns={ours.strip(): theirs for ours, _, theirs in pairs},
+        columns={**dict(pairs), LEAVE_OUT: left_out},
         frequency_unit=texts.get("frequency_unit"),
         decimal=texts.get("decimal"),
         part=texts.get("part"),

@@ -11,6 +11,7 @@ from mmrange.analysis._stray_signals.correct import corrected_pair, correction_i
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.plotting import Drawing, check_figure, write_drawing
 from mmrange.app._api.files.saving import check_target, write_measurement
+from mmrange.app._api.files.sharing import shared_out
 from mmrange.data._findings import Finding, distinct
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
@@ -68,6 +69,7 @@ def correct_file(
     if drawing:
         check_figure(drawing.path, overwrite, inputs)
     listener(Phase("Reading"))
+    reading = shared_out(reading, [path], method.parameters, arguments)
     measurement = _whole_sweep(path, reading)
     require_one_state(measurement)
     options = with_files_read(method.parameters, arguments, reading)

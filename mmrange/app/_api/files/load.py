@@ -20,7 +20,7 @@ from mmrange.data._formats.base import Positioner, ReadOptions
 from mmrange.data._formats.feed_file import read_feed
 from mmrange.data._formats.level_tables import read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
-from mmrange.data._formats.tables.headings import meaning
+from mmrange.data._formats.tables.naming import LEAVE_OUT, is_our_name
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS
 from mmrange.data._settings.base import MAX_VALUES
@@ -32,6 +32,7 @@ Numbers = Number | Sequence[Number] | NDArray[np.floating[Any] | np.integer[Any]
 FrequencyUnit = Literal["Hz", "kHz", "MHz", "GHz", "THz"]
 DecimalMark = Literal[".", ","]
 Quantity = Literal["transmission", "field", "directivity", "gain", "realized_gain", "eirp", "received_power"]
+ColumnNames = Mapping[str, str | int | Sequence[str | int]]
 
 Arguments = Mapping[str, Any]
 """The values of an analysis's parameters, by keyword. A `Path` stands for what the file holds, until it is read."""
@@ -50,7 +51,7 @@ class ReadingOptions(TypedDict, total=False):
     frequency_hz: Numbers | None
     calibration: FilePath | None
     trace: str | Sequence[str] | None
-    columns: Mapping[str, str | int] | None
+    columns: ColumnNames | None
     frequency_unit: FrequencyUnit | None
     decimal: DecimalMark | None
     part: str | None
@@ -69,7 +70,7 @@ def load(
     frequency_hz: Numbers | None = None,
     calibration: FilePath | None = None,
     trace: str | Sequence[str] | None = None,
-    columns: Mapping[str, str | int] | None = None,
+    columns: ColumnNames | None = None,
     frequency_unit: FrequencyUnit | None = None,
     decimal: DecimalMark | None = None,
     part: str | None = None,
@@ -97,13 +98,13 @@ def load(
         The S-parameters to read, like "S43". By default they are S21 and S11.
     columns : mapping, optional
         Our names for a table's columns, each with the file's heading or its number from 1, like
-        ``{"theta_deg": 1, "s21_db": "Pegel"}``.
+        ``{"theta_deg": 1, "s21_db": "Pegel"}``. The name "ignore" leaves a column out, or a list of them.
     frequency_unit : {"Hz", "kHz", "MHz", "GHz", "THz"}, optional
         The unit of a table that states none.
     decimal : {".", ","}, optional
         The decimal mark of a table in which 1,234 could be either.
     part : str, optional
-        The sheet, request or channel to read.
+        The sheet, request, channel or variation to read.
     names : str, optional
         The pattern of the file names in a folder, like ``"horn_{theta}deg_{phi}_*"``.
     step_m : float or pair of float, optional
@@ -198,13 +199,14 @@ def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
     if frequencies_hz:
         with about_option("frequency_hz"):
             check_frequencies(frequencies_hz, min(frequencies_hz))
-    columns = _columns(reading.get("columns") or {})
+    columns, left_out = _columns(reading.get("columns") or {})
     quantity = _optional_choice("quantity", reading.get("quantity"), LEVELS)
     calibration = reading.get("calibration")
     path_gain = reading.get("path_gain")
     return ReadOptions(
         frequencies_hz=frequencies_hz,
         columns=columns,
+        left_out=left_out,
         quantity=quantity,
         power_w=_power_w(reading.get("power_w"), quantity),
         steps_m=_steps_m(reading.get("step_m")),
@@ -251,18 +253,25 @@ def _frequencies_hz(values: Numbers | None) -> tuple[float, ...]:
         return tuple(quantity_of(text, "Hz") for text in texts)
 
 
-def _columns(columns: Mapping[str, str | int]) -> dict[str, str]:
+def _columns(columns: ColumnNames) -> tuple[dict[str, str], tuple[str, ...]]:
+    """The columns by our names, and those that are left out."""
     examples = typed_or_python('"theta_deg=Winkel" or s21_db=3', '{"theta_deg": "Winkel", "s21_db": 3}')
     advice = f"write our name for a column and the file's heading or number, like {examples}"
     with about_option("columns"):
         if not isinstance(columns, Mapping):
             raise InputError(advice)
-        for ours, theirs in columns.items():
+        named = {ours: theirs for ours, theirs in columns.items() if ours != LEAVE_OUT}
+        given = columns.get(LEAVE_OUT, ())
+        left_out = given if isinstance(given, list | tuple) else [given]
+        for ours, theirs in [*named.items(), *((LEAVE_OUT, each) for each in left_out)]:
             is_heading = isinstance(theirs, str | int | np.integer) and str(theirs).strip()
-            if not is_heading or meaning(str(ours)) is None:
+            if not (is_heading and is_our_name(str(ours))):
                 written = f"{ours}={theirs}".removesuffix("=")
                 raise InputError(f"{advice}; not {written!r}")
-    return {ours: str(theirs).strip() for ours, theirs in columns.items()}
+    return (
+        {ours: str(theirs).strip() for ours, theirs in named.items()},
+        tuple(str(theirs).strip() for theirs in left_out),
+    )
 
 
 def _state(state: Mapping[str, str | Number]) -> dict[str, str]:
@@ -310,7 +319,7 @@ def _steps_m(values: Numbers | None) -> tuple[float, ...]:
     return steps_m
 
 
-_READERS: dict[Kind, Callable[[Path, ReadOptions], object]] = {
+READERS: dict[Kind, Callable[[Path, ReadOptions], object]] = {
     "measurement": read_beside,
     "measurements": read_beside,
     "receiver": read_beside,
@@ -327,17 +336,19 @@ def with_files_read(
 ) -> dict[str, Any]:
     """The arguments of these parameters, each path replaced by what its file holds."""
 
+    reading = replace(reading, may_not_fit=True)  # they are read beside another file
+
     def read(value: object, parameter: Parameter) -> object:
         if isinstance(value, list):
             return [read(each, parameter) for each in value]
         if not isinstance(value, Path):
             return value
-        reader = read_measurement if parameter.positional else _READERS[parameter.kind]
+        reader = read_measurement if parameter.positional else READERS[parameter.kind]
         return reader(value, reading)
 
     given = {parameter.name: parameter for parameter in parameters if parameter.name in arguments}
     return {
-        name: read(arguments[name], parameter) if parameter.kind in _READERS else arguments[name]
+        name: read(arguments[name], parameter) if parameter.kind in READERS else arguments[name]
         for name, parameter in given.items()
     }
 

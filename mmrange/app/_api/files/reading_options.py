@@ -24,10 +24,15 @@ READING = (
         + ", or write START:STOP:COUNT.",
     ),
     _option("trace", "texts", "S43", "The S-parameters to read.", default="S21 and S11"),
-    _option("column", "texts", "OURS=THEIRS", "Name a table's column, like theta_deg=Winkel or s21_db=3."),
+    _option(
+        "column",
+        "texts",
+        "OURS=THEIRS",
+        "Name a table's column, like theta_deg=Winkel, s21_db=3 or ignore=7.",
+    ),
     _option("frequency_unit", "text", "GHz", "For a table that states none."),
     _option("decimal", "text", ".|,", "For a table in which 1,234 could be either."),
-    _option("part", "text", "NAME", "Which sheet, request or channel to read."),
+    _option("part", "text", "NAME", "Which sheet, request, channel or variation to read."),
     _option("names", "text", "PATTERN", 'The files of a folder, like "horn_{theta}deg_{phi}_*".'),
     _option("step", "text", "LENGTH", 'Of a raster in a .mat file, like "2 mm", or 2mm,3mm for x and y.'),
     _option("quantity", "text", "gain", "What the level means, for a file that does not say."),
@@ -46,6 +51,13 @@ READING = (
         "path_gain", "file", "FILE", "For a transmitter's run: the receive path's table, or a reference run."
     ),
 )
+FOR_FILE = _option(
+    "for_file",
+    "texts",
+    "FILE:OPTION=VALUE",
+    "A reading option for only one of several files, like horn.xlsx:part=2 or horn.txt:column=gain_dbi=3.",
+)
+"""Scripts need none, since they load each file by itself."""
 _KEYWORDS = {"frequency": "frequency_hz", "column": "columns", "step": "step_m", "power": "power_w"}
 """The keywords of `load` that differ from these names."""
 
@@ -53,7 +65,7 @@ _KEYWORDS = {"frequency": "frequency_hz", "column": "columns", "step": "step_m",
 def reading_beside(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
     """The options for reading whose flags these parameters have not taken."""
     taken = {parameter.option for parameter in parameters}
-    return tuple(parameter for parameter in READING if parameter.option not in taken)
+    return tuple(parameter for parameter in (*READING, FOR_FILE) if parameter.option not in taken)
 
 
 def keyword_of(parameter: Parameter) -> str:

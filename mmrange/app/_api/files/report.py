@@ -14,6 +14,7 @@ from mmrange.app._api.files.checks import about_option, check_keywords, choice_o
 from mmrange.app._api.files.convert import Written
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.report_options import ReportOptions
+from mmrange.app._api.files.sharing import shared_out
 from mmrange.app._reports.analyses import run_analyses
 from mmrange.app._reports.report import compose_report, sources_of
 from mmrange.data._errors import InputError
@@ -158,6 +159,7 @@ def report_file(
 ) -> WrittenReport:
     """Read a file and write its report. The page lists `stated_options`, which `options_as_typed` gives."""
     _check_page(target, overwrite, input_files([path], arguments, reading))
+    reading = shared_out(reading, [path], report_parameters(), arguments)
     measurement = read_measurement(path, reading)
     arguments = with_files_read(report_parameters(), arguments, reading)
     return _write_report(measurement, target, arguments, stated_options, figures, overwrite, listener)

@@ -12,6 +12,7 @@ from mmrange.analysis._near_field.transform import transform
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.plotting import Drawing, check_figure, write_drawing
 from mmrange.app._api.files.saving import check_target, write_measurement
+from mmrange.app._api.files.sharing import shared_out
 from mmrange.data import _transformed
 from mmrange.data._findings import Finding, distinct, note
 from mmrange.data._formats import read_measurement, writer_for
@@ -62,6 +63,7 @@ def transform_file(
     if drawing:
         check_figure(drawing.path, overwrite, inputs)
     listener(Phase("Reading"))
+    reading = shared_out(reading, [path], TRANSFORM, arguments)
     measurement = read_measurement(path, reading)
     if drawing and drawing.optional and has_several_states(measurement):
         drawing = None

@@ -60,7 +60,9 @@ def in_degrees(
             f"The angles in {_shown(table, angles, as_degrees)} have no unit, and are taken as degrees. For radians, "
             f"give {_naming(table, angles, as_degrees, 'rad')}."
         )
-        is_doubtful = any(_end_near_pi(small[name]) for name in as_degrees)
+        is_doubtful = any(
+            _end_near_pi(small[name]) or not _look_like_degrees(small[name]) for name in as_degrees
+        )
         findings.append((warning if is_doubtful else note)("assumed-unit", message))
     if doubted := [
         name for name in like_radians if angles[name].factor and small[name].size > _FEWEST_TELLING
@@ -78,7 +80,7 @@ def _shown(table: Columns, angles: Mapping[str, CoordinateColumn], names: list[s
 
 
 def _naming(table: Columns, angles: Mapping[str, CoordinateColumn], names: list[str], unit: str) -> str:
-    return " ".join(table.naming(name.replace("deg", unit), angles[name].column) for name in names)
+    return table.naming_all({name.replace("deg", unit): angles[name].column for name in names})
 
 
 def _last_digit(values: Real) -> float:
@@ -123,7 +125,8 @@ def _look_like_radians(distinct: Real) -> bool:
     degrees = distinct * _RADIAN_DEG
     rounding_deg = 0.51 * _last_digit(distinct) * _RADIAN_DEG
     ends = degrees[[0, -1]]
-    if np.abs(ends).max() > 89 and _off_grid(ends, 90) <= min(rounding_deg, 0.3) + _JITTER_DEG:
+    near_deg = min(rounding_deg, 0.3) + _JITTER_DEG
+    if np.abs(ends).max() > 29 and min(_off_grid(ends, 90), _off_grid(degrees, 15)) <= near_deg:
         return True
     if (
         np.abs(ends).max() > 4

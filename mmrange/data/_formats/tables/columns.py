@@ -1,7 +1,7 @@
 """What the later stages know of a table: its headings, and its columns on demand."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding
-from mmrange.data._formats.base import Real, Source, column_option
+from mmrange.data._formats.base import Real, Source, columns_option
 
 Words = NDArray[np.str_]
 
@@ -50,8 +50,8 @@ class Columns(ABC):
     def listed(self) -> str:
         """The file's own columns with their numbers, for a message."""
 
-    def number_of(self, column: int) -> int:
-        """The number from 1 by which the user names a column."""
+    def number_of(self, column: int) -> int | str:
+        """The number from 1, or the word, by which the user names a column."""
         return column + 1
 
     def shown(self, column: int) -> str:
@@ -60,8 +60,10 @@ class Columns(ABC):
 
     def naming(self, ours: str, column: int) -> str:
         """The placeholder for the option that gives a column this name."""
-        is_plain = ours.isidentifier()
-        return column_option(ours, self.number_of(column), quoted=not is_plain)
+        return self.naming_all({ours: column})
+
+    def naming_all(self, columns: Mapping[str, int]) -> str:
+        return columns_option({ours: self.number_of(column) for ours, column in columns.items()})
 
     def peek(self, numeric: Sequence[int]) -> list[Real] | None:
         """Columns by which to judge a heading. None if they hold no numbers, which is no fault of the table yet."""

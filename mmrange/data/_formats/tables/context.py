@@ -1,5 +1,6 @@
 """What each heading means beside the others, and by the numbers below it."""
 
+import math
 import re
 
 import numpy as np
@@ -81,10 +82,12 @@ def _hints(table: Columns, found: _Found) -> dict[int, Meaning]:
 def _add_hinted_coordinates(table: Columns, found: _Found) -> None:
     """Beside θ, azimuth and elevation are only a log of the axes."""
     sure = _coordinate_names(found)
+    if not set(ANGLES) & set(sure) and re.fullmatch("deg(rees?)?", plain(table.headings[0])):
+        found[0] = None  # it is no phase, since no level comes before it
     hinted = {column: each for column, each in _hints(table, found).items() if isinstance(each, Coordinate)}
     has_az_el = {"az_deg", "el_deg"} <= {*sure, *_coordinate_names(list(hinted.values()))}
     for column, each in hinted.items():
-        is_outranked = each.name in ANGLES and "theta_deg" in sure
+        is_outranked = each.name in ("az_deg", "el_deg") and "theta_deg" in sure
         is_vague = each.name in ("theta_deg", "phi_deg") and has_az_el
         if not (each.name in sure or is_outranked or is_vague):
             found[column] = each
@@ -97,9 +100,9 @@ def _add_hinted_levels(table: Columns, found: _Found) -> None:
     if sure and not (has_angle and all(map(is_reflection, sure))):
         return
     hinted = {column: each for column, each in _hints(table, found).items() if isinstance(each, Value)}
-    has_s11 = bool(sure) or any(each.signal == "s11" and each.form != "swr" for each in hinted.values())
+    has_s11 = any(each.signal == "s11" and each.form != "swr" for each in hinted.values())
     for column, each in hinted.items():
-        is_spare = has_s11 if each.form == "swr" else each.signal in sure
+        is_spare = each.signal == "s11" and (has_angle or bool(sure) or (each.form == "swr" and has_s11))
         values = None if is_spare else table.peek([column])
         if values and (values[0].size < 3 or np.ptp(values[0]) != 0):
             found[column] = each
@@ -131,12 +134,12 @@ def _add_h_and_v(table: Columns, found: _Found, findings: list[Finding]) -> None
     horizontal, vertical = (
         next(column for column in levels if bool(marks[column][1]) == side) for side in (True, False)
     )
-    stem = f"{values[vertical].quantity or 'total'}_db"
+    stem = name_of(values[vertical])
+    of_one = stem.removeprefix("total_").removeprefix("s21_")
     is_one_cut = len(set(ANGLES) & set(_coordinate_names(found))) < 2
     if is_one_cut and not marks[vertical][2]:
-        planes = f"{table.naming(f'{stem}_phi0', horizontal)} {table.naming(f'{stem}_phi90', vertical)}"
-        stem = stem.removeprefix("total_")
-        components = f"{table.naming(f'ephi_{stem}', horizontal)} {table.naming(f'etheta_{stem}', vertical)}"
+        planes = table.naming_all({f"{stem}_phi0": horizontal, f"{stem}_phi90": vertical})
+        components = table.naming_all({f"ephi_{of_one}": horizontal, f"etheta_{of_one}": vertical})
         raise table.source.error(
             f"the columns {table.shown(horizontal)} and {table.shown(vertical)} could be two planes or two "
             "polarisations",
@@ -144,8 +147,7 @@ def _add_h_and_v(table: Columns, found: _Found, findings: list[Finding]) -> None
         )
     for column, value in values.items():
         found[column] = value._replace(signal="phi" if marks[column][1] else "theta")
-    stem = stem.removeprefix("total_")
-    other_way = f"{table.naming(f'etheta_{stem}', horizontal)} {table.naming(f'ephi_{stem}', vertical)}"
+    other_way = table.naming_all({f"etheta_{of_one}": horizontal, f"ephi_{of_one}": vertical})
     findings.append(assumed_components(table.shown(vertical), table.shown(horizontal), other_way))
 
 
@@ -188,14 +190,21 @@ def _is_phase(table: Columns, found: _Found, column: int, angle: Coordinate) -> 
     distinct_places = len(np.unique(np.column_stack(places), axis=0))
     if np.unique(own).size * distinct_places <= 1.5 * own.size:
         return False
-    return not _is_stepped(own * (angle.factor or 1.0))
+    factors = [angle.factor] if angle.factor else [1.0, math.degrees(1)]
+    return not any(_is_stepped(own * factor) for factor in factors)
+
+
+def is_near_whole(angle_deg: Real) -> bool:
+    """Whether angles may be whole degrees as an encoder reads them back."""
+    return bool(np.abs(angle_deg - np.round(angle_deg)).max() <= _JITTER_DEG)
 
 
 def _is_stepped(angle_deg: Real) -> bool:
     """Whether read-back angles stay near a few whole degrees, each about as often."""
     steps, counts = np.unique(np.round(angle_deg), return_counts=True)
-    is_near = np.abs(angle_deg - np.round(angle_deg)).max() <= _JITTER_DEG
-    return bool(is_near and steps.size < angle_deg.size / 4 and counts.min() >= counts.max() / 2)
+    return is_near_whole(angle_deg) and bool(
+        steps.size < angle_deg.size / 4 and counts.min() >= counts.max() / 2
+    )
 
 
 def _with_phases_attached(found: _Found) -> _Found:

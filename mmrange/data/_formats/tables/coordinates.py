@@ -88,9 +88,11 @@ def _complete_directions(
 ) -> None:
     """For a table without θ. An azimuth or an elevation alone is a cut through the axis."""
 
-    def named(ours: str, name: str) -> str:
-        is_radians = angles[name].factor not in (None, 1)
-        return table.naming(f"{ours}_{'rad' if is_radians else 'deg'}", angles[name].column)
+    def named(**renamed: str) -> str:
+        units = {name: "deg" if found.factor in (None, 1) else "rad" for name, found in angles.items()}
+        return table.naming_all(
+            {f"{ours}_{units[name]}": angles[name].column for ours, name in renamed.items()}
+        )
 
     if angles.keys() == {"az_deg", "phi_deg"}:  # roll over azimuth
         coordinates["theta_deg"] = coordinates.pop("az_deg")
@@ -99,7 +101,7 @@ def _complete_directions(
         coordinates["el_deg" if given == "az_deg" else "az_deg"] = np.zeros(coordinates[given].size)
     elif angles.keys() == {"phi_deg"} and np.ptp(coordinates["phi_deg"]):
         raise table.source.error(
-            "it has φ and no θ", remedy=f"if it is one cut through the beam, give {named('theta', 'phi_deg')}"
+            "it has φ and no θ", remedy=f"if it is one cut through the beam, give {named(theta='phi_deg')}"
         )
     elif {"az_deg", "el_deg"} <= angles.keys():
         is_ours = all(
@@ -109,8 +111,8 @@ def _complete_directions(
         if min(folded) > _QUARTER_TURN_DEG and not (is_ours or table.source.options.positioner):
             raise table.source.error(
                 "both its azimuth and its elevation go beyond ±90°, as φ and θ do",
-                remedy=f"if the elevation counts from the pole, give {named('theta', 'el_deg')} "
-                f"{named('phi', 'az_deg')}; or else say what they mean with {option('positioner')}",
+                remedy=f"if the elevation counts from the pole, give {named(theta='el_deg', phi='az_deg')}; "
+                f"or else say what they mean with {option('positioner')}",
             )
 
 

@@ -9,13 +9,15 @@ from mmrange.data import _states as states
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats.base import Real
 from mmrange.data._formats.tables.columns import Columns
-from mmrange.data._formats.tables.context import is_of_hfss
+from mmrange.data._formats.tables.context import ANGLES, is_near_whole, is_of_hfss
 from mmrange.data._formats.tables.grid import Index, count_of, numbered
 from mmrange.data._formats.tables.headings import meaning
 from mmrange.data._formats.tables.meanings import Meanings
 from mmrange.data._wording import option
 
 Labels = dict[str, np.ndarray]
+_JITTER = 0.004
+"""Of an axis's travel."""
 
 
 def labels_of(
@@ -29,7 +31,7 @@ def labels_of(
     unused = []
     if meanings.others:
         rows = len(next(iter(coordinates.values()), []))
-        sample = numbered([coordinates.get(name) for name in ("frequency_hz", *states.PLACE)], rows)
+        sample = numbered([_as_planned(name, coordinates) for name in ("frequency_hz", *states.PLACE)], rows)
         has_repeats = rows > 0 and np.bincount(sample).max() > 1
         # Without an angle, the column that tells the rows apart is most likely θ, and the refusal of repeats says so.
         may_be_states = "theta_deg" in coordinates or table.source.options.part is not None
@@ -43,12 +45,10 @@ def labels_of(
         variable = states.PREFIX + name if is_declared or is_variable or meaning(name) else name
         if name and (is_declared or name in table.source.options.state):
             labels[variable] = table.labels(column)
-        elif (
-            name
-            and has_repeats
-            and (may_be_states or is_variable)
-            and _tells_apart(values := table.labels(column), sample)
-        ):
+            continue
+        is_needed = name and has_repeats and (may_be_states or is_variable)
+        values = _telling_labels(table.labels(column), sample) if is_needed else None
+        if values is not None:
             labels[variable] = values
         else:
             unused.append(column)
@@ -56,6 +56,28 @@ def labels_of(
         message = f"These columns are not used: {', '.join(shown)}. {option('columns')} gives one a meaning."
         findings.append(note("columns-not-used", message))
     return labels
+
+
+def _as_planned(name: str, coordinates: Mapping[str, Real]) -> Real | None:
+    """A coordinate without the jitter that would hide which rows share a place."""
+    values = coordinates.get(name)
+    return values.round() if values is not None and name in ANGLES and is_near_whole(values) else values
+
+
+def _telling_labels(values: np.ndarray, sample: Index) -> np.ndarray | None:
+    """A column's values if they tell rows apart. It may be an axis that was read back, whose jitter is then removed."""
+    if _tells_apart(values, sample):
+        return values
+    if values.dtype.kind != "f" or not np.isfinite(values).all():
+        return None
+    ordered = np.sort(values)
+    jitter = _JITTER * np.ptp(values)
+    clusters = np.split(ordered, np.flatnonzero(np.diff(ordered) > jitter) + 1)
+    if any(np.ptp(cluster) > jitter for cluster in clusters):
+        return None
+    cluster_of = np.searchsorted([cluster[-1] for cluster in clusters], values)
+    planned: np.ndarray = np.array([np.median(cluster) for cluster in clusters])[cluster_of]
+    return planned if _tells_apart(planned, sample) else None
 
 
 def _tells_apart(values: np.ndarray, sample: Index) -> bool:

@@ -73,14 +73,14 @@ def _names_of(table: Columns, words: list[str], findings: list[Finding]) -> list
         )
     assumed = {word: _name_in(word, _ASSUMED) for word in open_words}
     if unknown := [word for word, name in assumed.items() if name is None]:
-        say = f"say which word is Eθ, like {column_option(THETA_WORD, unknown[0], quoted=' ' in unknown[0])}"
+        say = f"say which word is Eθ, like {column_option(THETA_WORD, unknown[0])}"
         raise table.source.error(
             f"the polarisation {unknown[0]!r} is unknown",
             remedy=say if len(spellings) <= 2 and unknown[0] else "write theta or phi, or else az or el",
         )
     if assumed:
         word_of = {"theta": "V", "phi": "H"} | {name: word for word, name in assumed.items()}
-        other_way = column_option(THETA_WORD, word_of["phi"], quoted=" " in word_of["phi"])
+        other_way = column_option(THETA_WORD, word_of["phi"])
         findings.append(assumed_components(repr(word_of["theta"]), repr(word_of["phi"]), other_way))
     return [str(names[word] or assumed[word]) for word in words]
 

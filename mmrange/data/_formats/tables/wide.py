@@ -73,11 +73,8 @@ class Unfolded(Columns):
             return [block[self._stems[column]] for block in self._blocks]
         return [self._plain[column]] if column in self._plain else []
 
-    def number_of(self, column: int) -> int:
-        return self._origins.get(column, 0) + 1
-
-    def naming(self, ours: str, column: int) -> str:
-        return column_option(ours, ACROSS) if column in self._constants else super().naming(ours, column)
+    def number_of(self, column: int) -> int | str:
+        return ACROSS if column in self._constants else self._origins[column] + 1
 
     def shown(self, column: int) -> str:
         return "the headings" if column in self._constants else super().shown(column)
@@ -190,7 +187,9 @@ def _wide_columns(table: Table) -> dict[int, Placed]:
 
 def _is_wide(table: Table, plain: dict[int, str], wide: dict[int, Placed]) -> bool:
     """Whether these columns hold the levels, and are no remarks beside them."""
-    levels = [column for column, heading in plain.items() if is_level(meaning(heading))]
+    levels = [
+        column for column, heading in plain.items() if is_level(meaning(heading)) and not _corner(heading)
+    ]
     if table.chosen & set(levels) and not table.chosen & wide.keys():
         return False
     if any(each.is_report for each in wide.values()):
@@ -201,20 +200,24 @@ def _is_wide(table: Table, plain: dict[int, str], wide: dict[int, Placed]) -> bo
     return not (down & across or is_lone_number or (levels and not table.chosen & wide.keys()))
 
 
+def _corner(heading: str) -> list[str]:
+    """What runs down and what runs across, if a heading like "theta\\phi" says so. "Freq/GHz" does not."""
+    halves = re.split(r" *[\\/] *", heading)
+    are_coordinates = len(halves) == 2 and all(isinstance(any_meaning(half), Coordinate) for half in halves)
+    return halves if are_coordinates and not re.fullmatch("[kmgt]?hz", halves[1].lower()) else []
+
+
 def _with_scale_named(
     table: Table, plain: dict[int, str], wide: dict[int, Placed], notes: list[Finding]
 ) -> tuple[dict[int, str], dict[int, Placed]]:
-    """For a matrix under bare numbers. A corner like "theta\\phi" names what runs down and what runs across."""
+    """For a matrix under bare numbers: the same columns, with a name for those."""
     corner = max((column for column in plain if column < min(wide)), default=min(plain))
-    halves = re.split(r" *[\\/] *", table.written[corner])
     across = next(
         (ours for ours, theirs in table.source.options.columns.items() if theirs.casefold() == ACROSS), ""
     )
-    if len(halves) == 2 and all(isinstance(any_meaning(half), Coordinate) for half in halves):
-        is_unit = not re.search("[a-z]", re.sub(r"deg(rees?)?|[kmgt]?hz", "", halves[1].lower()))
-        if not is_unit:
-            plain = plain if corner in table.chosen else plain | {corner: halves[0]}
-            across = across or halves[1]
+    if halves := _corner(table.written[corner]):
+        plain = plain if corner in table.chosen else plain | {corner: halves[0]}
+        across = across or halves[1]
     across = across or _guessed_scale(table, plain, wide, notes)
     return plain, {
         column: each._replace(
