@@ -114,7 +114,7 @@ def _rows_to_read(
 ) -> np.ndarray | None:
     """Those of the chosen state, and without a total beside its components. None stands for all."""
     chosen = chosen_rows(table, labels)
-    is_total = coordinates.get("polarization", np.zeros(0)) == polarizations.TOTAL
+    is_total: np.ndarray = coordinates.get("polarization", np.zeros(0)) == polarizations.TOTAL
     if not is_total.any():
         return chosen
     if np.unique(coordinates["polarization"]).size > 2:

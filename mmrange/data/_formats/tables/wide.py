@@ -43,7 +43,7 @@ class Unfolded(Columns):
         self._table = table
         self._blocks = list(blocks.values())
         self._notes = notes
-        places = [
+        places: list[dict[str, Any]] = [
             {**{states.PREFIX + name: text for name, text in each}, **dict(place)} for each, place in blocks
         ]
         first = self._blocks[0]
@@ -88,7 +88,7 @@ class Unfolded(Columns):
         in_file = dict(zip(wanted, numbers, strict=True))
         rows, blocks = numbers[0].size, len(self._blocks)
         self._is_filled = np.ones(rows * blocks, bool)
-        long = []
+        long: list[Real] = []
         for column in numeric:
             if column in self._constants:
                 long.append(np.repeat(self._constants[column], rows))

@@ -47,7 +47,7 @@ def placed(heading: str) -> Placed | None:
     if bare := _BARE.fullmatch(heading.replace("−", "-")):
         return Placed("", ((ANGLES if bare[2] else NUMBERS, _number(bare[1])),))
     stem = heading[:200]
-    place = {}
+    place: dict[str, float] = {}
     if frequency := _FREQUENCY.search(stem):
         place |= _coordinate(f"f {frequency[2]}", _number(frequency[1]))
         stem = stem.replace(frequency[0], " ", 1)
