@@ -42,11 +42,31 @@ def flown_errors(measurement: xr.Dataset) -> FlownErrors:
     as_independent = np.hypot(noise, strays) / math.sqrt(resampling.sweeps_per_point)
     return FlownErrors(noise, strays, of_point, np.maximum(as_independent, of_point))
 
+_COARSEST_DIGIT = 0.1
+"""Of the step. Frequencies that are rounded more coarsely may as well be uneven."""
+_FEWEST_ROUNDED = 8
+"""A shorter list may lie near even steps by chance."""
+
 
 def even_step_hz(frequency_hz: Real) -> float | None:
-    """The step of a sweep, or None if it is uneven."""
+    """The step of a sweep, or None if it is more uneven than its printed digits explain."""
     steps = np.diff(frequency_hz)
-    return float(steps.mean()) if steps.size and np.ptp(steps) <= 1e-3 * steps.mean() else None
+    if not steps.size:
+        return None
+    step_hz = float(steps.mean())
+    if np.ptp(steps) <= 1e-3 * step_hz:
+        return step_hz
+    digit_hz = _last_digit_hz(frequency_hz)
+    even_hz = frequency_hz[0] + step_hz * np.arange(frequency_hz.size)
+    is_only_rounded = np.abs(frequency_hz - even_hz).max() <= digit_hz <= _COARSEST_DIGIT * step_hz
+    return step_hz if is_only_rounded and frequency_hz.size >= _FEWEST_ROUNDED else None
+
+
+def _last_digit_hz(frequency_hz: Real) -> float:
+    """The last digit of the highest frequencies, which have the fewest decimals in an exponent's notation."""
+    highest_hz = frequency_hz[frequency_hz >= 10 ** np.floor(np.log10(max(frequency_hz.max(), 1)))]
+    digits_hz = 10.0 ** np.arange(10, -1, -1)
+    return next((float(each) for each in digits_hz if not (highest_hz.round() % each).any()), 0.0)
 
 
 def is_measured(measurement: xr.Dataset) -> bool:
