@@ -14,6 +14,10 @@ from mmrange.data._measurement import has_phase, is_power
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
 _BAND = 48
 _TRACES = 64
+_COARSEST_DIGIT = 0.1
+"""Of the step. Frequencies that are rounded more coarsely may as well be uneven."""
+_FEWEST_ROUNDED = 8
+"""A shorter list may lie near even steps by chance."""
 
 
 class FlownErrors(NamedTuple):
@@ -41,11 +45,6 @@ def flown_errors(measurement: xr.Dataset) -> FlownErrors:
     )
     as_independent = np.hypot(noise, strays) / math.sqrt(resampling.sweeps_per_point)
     return FlownErrors(noise, strays, of_point, np.maximum(as_independent, of_point))
-
-_COARSEST_DIGIT = 0.1
-"""Of the step. Frequencies that are rounded more coarsely may as well be uneven."""
-_FEWEST_ROUNDED = 8
-"""A shorter list may lie near even steps by chance."""
 
 
 def even_step_hz(frequency_hz: Real) -> float | None:
