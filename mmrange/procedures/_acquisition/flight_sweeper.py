@@ -16,9 +16,11 @@ _FURTHER_WIDENINGS = (3.0, 5.0)
 """For an analyser that rounds twice the bandwidth down."""
 _POLL_S = 0.005
 _LONGEST_WAIT_S = 10.0
-_BOTH_WAYS = 1.8
+_BOTH_WAYS = (1.7, 2.8)
+"""How many times as long as its points a sweep in both directions takes. A steeper IF filter takes longer still."""
 _OVERHEAD_S = 0.2
-"""A corrected sweep that takes `_BOTH_WAYS` times as long as its points, and this, has a reverse sweep in it."""
+_WIDEST_TIMED_HZ = 500.0
+"""Above this bandwidth, the time to tune each point could pass for a reverse sweep."""
 _STEP = 'write motion = "stepped" in the scan'
 
 
@@ -59,15 +61,22 @@ class FlightSweeper(Sweeper):
             began_s = clock.now()
             _, taken_s = self._sweep(self._wide)
             period_s = clock.now() - began_s
-            one_way_s = len(self.frequency_hz) / self.flight_bandwidth_hz
-            if self.calibration is not None and taken_s > _BOTH_WAYS * one_way_s + _OVERHEAD_S:
-                raise SetupFault(
-                    f"A sweep takes {taken_s:.1f} s in place of {one_way_s:.1f} s, so the analyser's "
-                    "calibration drives both ports, which would see different directions in flight",
-                    remedy=f"use a calibration that needs only the forward sweep, or {_STEP}",
-                    key="vna.calibration",
-                )
+            self._check_one_way(taken_s)
         self.pace = Pace(self.flight_bandwidth_hz / self.setup.if_bandwidth_hz, period_s)
+
+    def _check_one_way(self, taken_s: float) -> None:
+        """No query tells that a calibration adds a reverse sweep, but one that takes twice its time shows it."""
+        if self.calibration is None or self.flight_bandwidth_hz > _WIDEST_TIMED_HZ:
+            return
+        one_way_s = len(self.frequency_hz) / self.flight_bandwidth_hz
+        fewest, most = _BOTH_WAYS
+        if fewest < (taken_s - _OVERHEAD_S) / one_way_s < most:
+            raise SetupFault(
+                f"A sweep takes {taken_s:.1f} s in place of {one_way_s:.1f} s, so the analyser's calibration seems to "
+                "drive both ports, which would see different directions in flight",
+                remedy=f"use a calibration that needs only the forward sweep, or {_STEP}",
+                key="vna.calibration",
+            )
 
     def _widened(self) -> PartialSweep:
         own_hz = self.setup.if_bandwidth_hz
