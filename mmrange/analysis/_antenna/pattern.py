@@ -10,7 +10,11 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._antenna.checks import check_noise
 from mmrange.analysis._antenna.main_figures import INTEGRAL, MainFigures
 from mmrange.analysis._antenna.polarization import axial_ratio_of, ellipse, polarization_figures
-from mmrange.analysis._antenna.radiated_power import check_noise_floor, radiated_power
+from mmrange.analysis._antenna.radiated_power import (
+    check_cross_polar_floor,
+    check_noise_floor,
+    radiated_power,
+)
 from mmrange.analysis._antenna.two_levels import TwoLevels, two_levels_of
 from mmrange.analysis._beam.az_el_cuts import AzElCut, is_one_ring
 from mmrange.analysis._beam.through_beam import beam_cuts
@@ -104,6 +108,7 @@ def pattern(
     levels = _with_co_polar(two_levels_of(measurement, field), co_polar, source)
     names = _co_and_cross(field, None if levels else co_polar, source)
     variables |= polarization_figures(field, names, levels, main.beam, findings)
+    findings += check_cross_polar_floor(measurement, variables)
     variables |= beam_cuts(main.beam)
     variables |= _levels(field, levels, main.level_db, quantity)
     findings += main.beam.distance.check_levels()

@@ -134,3 +134,20 @@ def check_noise_floor(measurement: xr.Dataset, variables: Mapping[str, Any]) -> 
         lowest_db = np.fmin.reduce([low_levels[key] for key in keys])
         findings += check("A side lobe or a null", lowest_db, _DROWNED_DB, keys)
     return findings
+
+
+def check_cross_polar_floor(measurement: xr.Dataset, variables: Mapping[str, Any]) -> list[Finding]:
+    """Note which ratios of two polarisations are bounded by the noise that the receiver was found to have."""
+    if NOISE_FLOOR not in measurement:
+        return []
+    purest_db = variables["peak_db"].values - measurement[NOISE_FLOOR].values - _DROWNED_DB
+    ratios = ("xpd_db", "peak_xpd_db", "beam_xpd_db", "axial_ratio_db", "peak_axial_ratio_db")
+    bounded = {key: variables[key].values > purest_db for key in ratios}
+    if not (keys := [key for key in ratios if bounded[key].any()]):
+        return []
+    at = where(measurement["frequency_hz"].values, np.any(list(bounded.values()), axis=0))
+    message = (
+        f"The cross-polar level is near the receiver's noise{at}, so the antenna's polarisation may be purer than "
+        "the figures say."
+    )
+    return [note("cross-polar-noise", message, keys)]

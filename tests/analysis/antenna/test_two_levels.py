@@ -8,6 +8,7 @@ import pytest
 import mmrange
 from mmrange import analysis
 from tests.support import zoo
+from tests.support.checking import codes_of
 from tests.support.logged import OTHER_LABS, directions_deg, every_pair, row_of_eight, write_table
 
 
@@ -67,6 +68,14 @@ def test_two_cuts_cannot_tell_a_slant_from_a_circle(tmp_path):
         levels(tmp_path / "a.csv", zoo.element(zoo.SLANT), *every_pair(range(-90, 91, 15), [0, 90]))
     )
     assert np.isnan([result[key] for key in ("axial_ratio_db", "xpd_db", "peak_xpd_db", "tilt_deg")]).all()
+
+
+def test_a_cross_polar_level_in_the_noise_of_a_receiver_is_noted(tmp_path):
+    antenna = zoo.element(zoo.elliptical(40))
+    measured = levels(tmp_path / "a.csv", antenna, *every_pair(range(-90, 91, 15), [0, 90]))
+    for floor_dbm, is_noted in ((-38.0, True), (-70.0, False)):
+        result = analysis.pattern(measured.assign(noise_floor_dbm=("frequency_hz", [floor_dbm])))
+        assert ("cross-polar-noise" in codes_of(result)) == is_noted
 
 
 def test_a_vertical_antenna_at_the_horizon_is_polarised_along_theta(tmp_path):

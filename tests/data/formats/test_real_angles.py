@@ -54,8 +54,8 @@ def test_two_polarisations_from_a_table_that_does_not_stop_are_paired(cli):
     assert all(each["severity"] == "note" for each in result["findings"])
 
 
-def jitter(theta_deg, phi_deg, rng):
-    return theta_deg + rng.uniform(-0.3, 0.3, theta_deg.size), phi_deg + rng.uniform(-0.3, 0.3, phi_deg.size)
+def jitter(theta_deg, phi_deg, rng, size_deg=0.3):
+    return [each + rng.uniform(-size_deg, size_deg, each.size) for each in (theta_deg, phi_deg)]
 
 
 def backlash(theta_deg, phi_deg, rng):
@@ -71,7 +71,12 @@ def turning(theta_deg, phi_deg, rng):
     return (steps_deg.cumsum(axis=1) - 63).ravel().round(2), phi_deg + rng.normal(0, 0.01, phi_deg.size)
 
 
-@pytest.mark.parametrize("error", [jitter, backlash, coarse_encoder, turning])
+def repeats_with_gaps(theta_deg, phi_deg, rng):
+    rows = rng.choice(np.arange(theta_deg.size), 100)
+    return jitter(*(np.append(each, each[rows]) for each in (theta_deg, phi_deg)), rng, 0.1)
+
+
+@pytest.mark.parametrize("error", [jitter, backlash, coarse_encoder, turning, repeats_with_gaps])
 def test_a_steered_beam_reads_as_on_the_clean_grid(path, clean, error):
     angles_deg = error(*every_pair(np.arange(-60, 61, 3), np.arange(0, 180, 10)), np.random.default_rng(1))
     assert_like(pattern(mmrange.load(gain_table(path, STEERED, *angles_deg))), clean)

@@ -21,11 +21,14 @@ _MOST_GROUPINGS = 4
 
 def nominal_angles(distinct_deg: Real) -> Iterator[Real]:
     """For ascending distinct angles, what each may stand for. The boldest reading is first, and themselves last."""
-    for group in _groupings(distinct_deg):
+    for group, is_narrow in _groupings(distinct_deg):
         middle_deg = np.bincount(group, distinct_deg) / np.bincount(group)
         scatter_deg = float(np.abs(distinct_deg - middle_deg[group]).max())
         round_deg = _on_round_steps(middle_deg, _OFF_STEP)
-        yield (_each_rounded(middle_deg, scatter_deg) if round_deg is None else round_deg)[group]
+        if round_deg is not None:
+            yield round_deg[group]
+        elif is_narrow:
+            yield _each_rounded(middle_deg, scatter_deg)[group]
     if _are_round(distinct_deg):
         yield distinct_deg
         return
@@ -44,19 +47,19 @@ def _are_round(angles_deg: Real) -> bool:
     return not (angles_deg % 0.25).any()
 
 
-def _groupings(distinct_deg: Real) -> Iterator[np.ndarray]:
-    """Each way to part the angles into narrow groups with wide gaps between them, as the group of each."""
+def _groupings(distinct_deg: Real) -> Iterator[tuple[np.ndarray, bool]]:
+    """Each way to part the angles into groups with gaps between them: the group of each, and whether all are narrow."""
     gaps_deg = np.diff(distinct_deg)
     if gaps_deg.size and np.ptp(distinct_deg) <= _WIDEST_SCATTER_DEG / 2:
-        yield np.zeros(distinct_deg.size, np.intp)
+        yield np.zeros(distinct_deg.size, np.intp), True
     ordered_deg = np.sort(gaps_deg)
     clear_deg = ordered_deg[1:][_SCATTER_SHARE * ordered_deg[1:] >= ordered_deg[:-1]]
     for least_deg in clear_deg[::-1][:_MOST_GROUPINGS]:
         starts = np.append(True, gaps_deg >= least_deg)
         widest_deg = (distinct_deg[np.roll(starts, -1)] - distinct_deg[starts]).max()
-        is_narrow = widest_deg <= min(_SCATTER_SHARE * least_deg, _WIDEST_SCATTER_DEG)
-        if is_narrow and starts.mean() <= 0.9:  # any angles have a few close pairs
-            yield np.cumsum(starts) - 1
+        are_apart = widest_deg <= min(least_deg, _WIDEST_SCATTER_DEG)
+        if are_apart and starts.mean() <= 0.9:  # any angles have a few close pairs
+            yield np.cumsum(starts) - 1, bool(widest_deg <= _SCATTER_SHARE * least_deg)
 
 
 def _on_round_steps(angles_deg: Real, off_step: float) -> Real | None:

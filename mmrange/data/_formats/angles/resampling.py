@@ -11,6 +11,7 @@ from mmrange.data._formats.base import Complex, Real
 _FEWEST_SAMPLES = 9  # of a line; a u-v grid has eight at one θ
 _BETWEEN = 0.75  # of a line's own steps
 _MANY = 0.1
+_RAGGED = 3  # steps, by which the ends of lines may differ by chance
 _UNEVEN = 2.5  # times a line's usual step
 _ROUND_STEPS_DEG = np.array(
     [step * scale for scale in (1e-3, 1e-2, 0.1, 1) for step in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5)]
@@ -59,10 +60,16 @@ def resampled(samples: Samples, axis: int) -> Resampled | None:
         wanted_line, wanted_deg = _angles_of_fullest(lines, cut_of_line, line, angle_deg)
     kept = lines.covers(wanted_line, wanted_deg)
     kept &= ~_at_ragged_end(lines, cut_of_line, wanted_line, wanted_deg, kept)
+    if grid_step_deg and max(np.ptp(lines.low_deg), np.ptp(lines.high_deg)) < _RAGGED * grid_step_deg:
+        # Cuts that differ only by where the table happened to be read get one length. A pole is too precious.
+        kept &= ~_at_ragged_end(lines, 0 * cut_of_line, wanted_line, wanted_deg, kept) | (
+            wanted_deg % 180 == 0
+        )
     wanted_line, wanted_deg = wanted_line[kept], wanted_deg[kept]
     if not wanted_line.size:
         return None
-    values, errors = samples.interpolated(lines.at(wanted_line, wanted_deg), among)
+    known = {name: level.values[among] for name, level in samples.levels.items()}
+    values, errors = samples.interpolated(lines.at(wanted_line, wanted_deg), known)
     nearest, off_deg = lines.nearest(wanted_line, wanted_deg)
     # A lone sample, like a pole's or a reference point, stays as it is.
     lone = np.flatnonzero(~np.isin(line, wanted_line))
@@ -70,7 +77,7 @@ def resampled(samples: Samples, axis: int) -> Resampled | None:
         axis,
         np.append(wanted_deg, angle_deg[lone]),
         among[np.append(nearest, lone)],
-        {name: np.vstack([each, samples.levels[name].values[among[lone]]]) for name, each in values.items()},
+        {name: np.vstack([each, known[name][lone]]) for name, each in values.items()},
         grid_step_deg,
         float(off_deg.max()),
         errors,
@@ -155,5 +162,5 @@ def _at_ragged_end(lines: ScanLines, cut_of_line: Index, line: Index, angle_deg:
     _, start_deg = extremes(cut_of_line, lines.low_deg)
     end_deg, _ = extremes(cut_of_line, lines.high_deg)
     beyond_deg = np.maximum(start_deg[cut] - angle_deg, angle_deg - end_deg[cut])
-    ragged: Mask = is_short & (beyond_deg > 0) & (beyond_deg < 3 * lines.step_deg[line])
+    ragged: Mask = is_short & (beyond_deg > 0) & (beyond_deg < _RAGGED * lines.step_deg[line])
     return ragged

@@ -63,11 +63,11 @@ class Samples:
     def _against_lobe(self, found: Interpolated) -> float:
         return self.against_peak(found.level_error / np.maximum(found.nearby / self.peak, _LOWEST_LOBE))
 
-    def interpolated(self, stencils: Stencils, among: Index) -> tuple[dict[str, Complex], Errors]:
-        """The levels by `stencils`, which were made for the samples `among`."""
-        found = {
-            name: stencils.read(each.values[among], each.has_phase) for name, each in self.levels.items()
-        }
+    def interpolated(
+        self, stencils: Stencils, values: Mapping[str, Complex]
+    ) -> tuple[dict[str, Complex], Errors]:
+        """The levels by `stencils`, from their `values` at the samples for which those were made."""
+        found = {name: stencils.read(values[name], each.has_phase) for name, each in self.levels.items()}
         errors = Errors(
             max(self.against_peak(each.level_error) for each in found.values()),
             max(self.against_peak(each.field_error) for each in found.values()),

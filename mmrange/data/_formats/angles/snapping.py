@@ -13,7 +13,7 @@ from mmrange.data._formats.angles.scan_lines import Index, ScanLines
 from mmrange.data._formats.base import Real
 
 _ALIKE = 0.05  # of the peak's amplitude, between repeats
-_REPEATS_APART_DEG = 0.25
+_REPEATS_APART_DEG = 1.0
 _NEGLIGIBLE = 5e-4  # of the peak's amplitude, which is 0.004 dB there
 _FEWEST_ANGLES = 4
 
@@ -110,34 +110,44 @@ def _across_seam_deg(samples: Samples, axis: int) -> Real:
     return np.where(angle_deg == high_deg, low_deg, angle_deg)
 
 
-def _lines_along(samples: Samples, axis: int, among: Index) -> Index:
-    """The line of some samples. Each repeat of a direction is on a line of its own."""
-    line = numbered(samples.pass_number[among], samples.angles_deg[1 - axis][among])
-    direction = numbered(line, samples.angles_deg[axis][among])
-    order = np.argsort(direction, kind="stable")
-    repeat = np.empty(order.size, np.intp)
-    repeat[order] = np.arange(order.size) - np.searchsorted(direction[order], direction[order])
-    return numbered(line, repeat)
+def _line_of(samples: Samples, axis: int) -> Index:
+    return numbered(samples.pass_number, samples.angles_deg[1 - axis])
 
 
 def _corrected(samples: Samples, axis: int, off_deg: Real, is_polar: bool) -> tuple[Samples, Errors]:
-    """The levels at the nominal values of one angle, from those `off_deg` beside them."""
-    among = np.flatnonzero(~np.isnan(samples.size))
-    line = _lines_along(samples, axis, among)
-    nominal_deg = samples.angles_deg[axis][among]
-    lines = ScanLines(line, nominal_deg + off_deg[among])
+    """The levels at the nominal values of one angle, from those `off_deg` beside them.
+
+    The repeats of a direction will be averaged, so they all get the change that their mean needs.
+    """
+    known = np.flatnonzero(~np.isnan(samples.size))
+    line = numbered(_line_of(samples, axis)[known])
+    _, first, direction = np.unique(
+        numbered(line, samples.angles_deg[axis][known]), return_index=True, return_inverse=True
+    )
+    line, nominal_deg = line[first], samples.angles_deg[axis][known[first]]
+    lines = ScanLines(line, nominal_deg + _means(off_deg[known, None], direction)[:, 0])
     covered = lines.covers(line, nominal_deg)
-    errors = _error_across_cuts(samples, axis, off_deg, among[~covered], is_polar)
+    errors = _error_across_cuts(samples, axis, off_deg, known[~covered[direction]], is_polar)
     if not covered.any():
         return samples, errors
-    found, of_lines = samples.interpolated(lines.at(line[covered], nominal_deg[covered]), among)
+    means = {name: _means(level.values[known], direction) for name, level in samples.levels.items()}
+    found, of_lines = samples.interpolated(lines.at(line[covered], nominal_deg[covered]), means)
     levels = {}
     for name, level in samples.levels.items():
+        change = np.zeros_like(means[name])
+        change[covered] = np.nan_to_num(found[name] - means[name][covered])
         values = level.values.copy()
-        rows = among[covered]
-        values[rows] = np.where(np.isfinite(found[name]), found[name], values[rows])
-        levels[name] = Level(values, level.has_phase)
+        values[known] += change[direction]
+        levels[name] = Level(values if level.has_phase else np.abs(values) + 0j, level.has_phase)
     return replace(samples, levels=levels), errors.joined(of_lines)
+
+
+def _means(values: np.ndarray, group: Index) -> np.ndarray:
+    """The mean of each group's values over (sample, column)."""
+    counts = np.bincount(group)
+    sums = np.add.reduceat(values[np.argsort(group, kind="stable")], np.cumsum(counts) - counts)
+    means: np.ndarray = sums / counts[:, None]
+    return means
 
 
 def _error_across_cuts(samples: Samples, axis: int, off_deg: Real, moved: Index, is_polar: bool) -> Errors:
@@ -147,10 +157,9 @@ def _error_across_cuts(samples: Samples, axis: int, off_deg: Real, moved: Index,
     """
     if not moved.size:
         return Errors()
-    among = np.arange(off_deg.size)
-    lines = ScanLines(_lines_along(samples, 1 - axis, among), samples.angles_deg[1 - axis])
+    lines = ScanLines(_line_of(samples, 1 - axis), samples.angles_deg[1 - axis])
     first, second, step_deg = lines.steps_deg()
-    slope = np.zeros(among.size)
+    slope = np.zeros(off_deg.size)
     for end in (first, second):
         np.fmax.at(slope, end, np.abs(samples.size[second] - samples.size[first]) / step_deg)
     arc_deg = np.abs(off_deg)
