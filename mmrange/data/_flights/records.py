@@ -81,6 +81,8 @@ class Flight(NamedTuple):
     """Any read-back that differs from point to point."""
     approach: int = 0
     """The direction of the axis' move before this one, which says where the backlash rests. 0 is unknown."""
+    side: int = 0
+    """The direction from which stepped points take up the backlash, if they do. Angles then count as theirs do."""
 
     @property
     def direction(self) -> int:

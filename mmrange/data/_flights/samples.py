@@ -63,8 +63,11 @@ class Samples:
         trailing_deg = travelled_deg - timing.backlash_deg / 2
         is_taken_up = (trailing_deg >= at_rest * timing.backlash_deg) & (travelled_deg > 0)
         load_deg = np.where(is_taken_up, trailing_deg, at_rest * timing.backlash_deg)
-        angle_rad = np.radians(self.track.start_deg + direction * load_deg)
-        return Angles(angle_rad, time_s, direction * np.where(is_taken_up, -0.5, at_rest))
+        of_the_zero = self.flight.side / 2
+        angle_rad = np.radians(
+            self.track.start_deg + direction * load_deg + of_the_zero * timing.backlash_deg
+        )
+        return Angles(angle_rad, time_s, direction * np.where(is_taken_up, -0.5, at_rest) + of_the_zero)
 
     def speed_rad_s(self, time_s: Real) -> Real:
         """The axis' signed speed."""

@@ -5,6 +5,8 @@ import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mmrange.data._errors import InputError, MmrangeError, StorageFault, explanation_of
 from mmrange.data._flights.records import INTERRUPTED, Flight, FlownSweep, Outcome, Poll
 from mmrange.data._geometries.geometry import wrapped
@@ -98,7 +100,10 @@ class Flier:
         if RECEIVER_ANGLE in readback and len(set(stretch.theta_angles_deg)) > 1:  # as through a pole
             receiver_deg = readback[RECEIVER_ANGLE] + stretch.theta_angles_deg[0]
             varying[RECEIVER_ANGLE] = [wrapped(receiver_deg - angle) for angle in stretch.theta_angles_deg]
-        return flight._replace(first_point=first_point, targets_deg=stretch.targets_deg, varying=varying)
+        side = int(np.sign(stretch.settings.backlash))
+        return flight._replace(
+            first_point=first_point, targets_deg=stretch.targets_deg, varying=varying, side=side
+        )
 
     def _fly(self, course: Course, flown: Flown) -> None:
         """The guard's block is the inner one, so that on any error the axis is halted first."""

@@ -21,7 +21,7 @@ from mmrange.procedures._planning.upcoming import Upcoming
 
 _TRIES = 2
 _STEPPED_IN_A_ROW = 3
-"""After so many stretches that had to be stepped, the next gets one try."""
+"""After so many stretches in a row that had to be stepped, only one in so many gets a single try."""
 _MOST_OVERSPEED = 1.05
 _FAILED_ADVICE = (
     "The run's log says why. If the room's echoes are the cause, raise the scan's `tolerance` above them."
@@ -96,11 +96,16 @@ class FlyingAcquisition(PatternAcquisition):
             return self._give_up(
                 index, course, "The controller cannot turn the axis slowly enough for a flight"
             )
-        if failures >= (_TRIES if self._stepped_in_a_row < _STEPPED_IN_A_ROW else 1):
+        if failures >= self._tries():
             return self._give_up(index, course, "No flight has passed", _FAILED_ADVICE)
         if self._timings.timing(course.stretch.axis) is None:
             return Batch(0, self._calibrate(index, course))
         return self._fly(index, course)
+
+    def _tries(self) -> int:
+        if self._stepped_in_a_row < _STEPPED_IN_A_ROW:
+            return _TRIES
+        return 0 if self._stepped_in_a_row % _STEPPED_IN_A_ROW else 1
 
     def _is_too_slow(self, course: Course) -> bool:
         """Whether the controller would go faster than it is told, and so leave too few sweeps."""

@@ -215,19 +215,25 @@ def dry_run(
             pose = path[-1]
             is_first_move = False
 
-    def fly(leg: Leg, planner: FlightPlanner, course: Course) -> None:
+    def fly(leg: Leg, course: Course) -> None:
         nonlocal pose
-        axis = course.stretch.axis
-        leg.flights = [course] if axis in calibrated else [*planner.calibration(course), course]
+        path = course.path
+        follow(leg, router.route_to_pose(pose, hook_deg, path.start, router.geometry.axes), path.axis)
+        pose = path.end
+        if run_up(course.stretch.settings, path.start_deg, path.end_deg) is not None:
+            loose.append(path.axis)
+        leg.flights.append(course)
+        leg.waypoints.append(router.waypoint(pose, hook_deg))
+        leg.settling_s += course.stretch.settings.settle
+
+    def calibrate_and_fly(leg: Leg, planner: FlightPlanner, course: Course) -> None:
+        if course.stretch.axis not in calibrated:
+            calibrated.add(course.stretch.axis)
+            for each in planner.calibration(course):
+                fly(leg, each)
+            course = planner.choose(upcoming, router, pose).course or course  # another turn may be nearer now
+        fly(leg, course)
         leg.points = len(course.points)
-        calibrated.add(axis)
-        for flight in leg.flights:
-            follow(leg, router.route_to_pose(pose, hook_deg, flight.path.start, router.geometry.axes), axis)
-            pose = flight.path.end
-            if run_up(flight.stretch.settings, flight.path.start_deg, flight.path.end_deg) is not None:
-                loose.append(axis)
-            leg.waypoints.append(router.waypoint(pose, hook_deg))
-            leg.settling_s += flight.stretch.settings.settle
 
     upcoming = Upcoming(enumerate(points))
     step_until = 0
@@ -246,7 +252,7 @@ def dry_run(
             step_until = number + count
         try:
             if flights and course:
-                fly(leg, flights, course)
+                calibrate_and_fly(leg, flights, course)
             else:
                 follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
             change = polarizations.change_to(point)

@@ -129,6 +129,14 @@ def test_the_calibration_takes_out_latency_and_backlash(path):
     assert_right(path)
 
 
+def test_flown_angles_count_from_the_side_on_which_the_range_takes_up_its_backlash(path):
+    """From the middle of the simulated play of 1.6°, cos φ would be wrong by -37 dB."""
+    lab = Lab(**merged(QUICK, {"axes": {"azimuth": {"backlash": -2}}}))
+    lab.run(flown_scan([*RINGS, {"theta": 20, "phi": [45, 135]}]), path)
+    assert outcomes(path) == ["accepted"] * 2
+    assert_right(path, POINTS + 2)
+
+
 def test_stop_in_flight_restores_the_bandwidth_and_the_ring_is_flown_again_whole(calibrated, path):
     lab = calibrated()
     with pytest.raises(Stopped):
