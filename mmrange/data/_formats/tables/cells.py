@@ -15,6 +15,8 @@ from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
 from mmrange.data._formats.tables.columns import Columns, Words
+from mmrange.data._formats.tables.headings import Coordinate
+from mmrange.data._formats.tables.hints import any_meaning
 from mmrange.data._formats.tables.naming import ACROSS, LEAVE_OUT, listing, names_given
 from mmrange.data._formats.tables.rows import (
     MAX_TITLE_LINES,
@@ -158,15 +160,15 @@ class Table(Columns):
         corner = cells[: max(1, len(cells) - len(row) + 1)] if self._separator is None else cells[:1]
         if NUMBER.fullmatch(corner[0]) or SPREADSHEET_ERROR.match(corner[0]) or not NUMBER.fullmatch(row[0]):
             return None
-        if not is_scale(cells[len(corner) :]) or self._has_headings_above(lines, start, len(row)):
-            return None
-        return below
+        is_named = isinstance(any_meaning(re.split(r"[\\/]", corner[0])[0]), Coordinate)
+        is_faulty_row = not is_named and self._has_headings_above(lines, start, len(row))
+        return below if is_scale(cells[len(corner) :]) and not is_faulty_row else None
 
     def _has_headings_above(self, lines: list[str], start: int, width: int) -> bool:
         """Whether a line of words with a cell for each column, or a row, stands right above `start`."""
         above = next((line for line in reversed(lines[:start]) if line.strip(FILLER + "-=")), "")
         cells = split_cells(above, self._separator)
-        return len(cells) >= width and sum(map(bool, cells)) >= width - 1 > 1
+        return len(cells) >= width and sum(map(bool, cells)) >= max(width - 1, 2)
 
     def _filled_rows(
         self, rows: list[tuple[int, list[str]]], columns: Sequence[int]

@@ -23,6 +23,7 @@ _H_OR_V = re.compile(
     re.IGNORECASE,
 )
 _JITTER_DEG = 0.12
+_FEW_CUTS = 12
 _Found = list[Meaning | None]
 
 
@@ -89,7 +90,8 @@ def _add_hinted_coordinates(table: Columns, found: _Found) -> None:
     for column, each in hinted.items():
         is_outranked = each.name in ("az_deg", "el_deg") and "theta_deg" in sure
         is_vague = each.name in ("theta_deg", "phi_deg") and has_az_el
-        if not (each.name in sure or is_outranked or is_vague):
+        is_of_ellipse = plain(table.headings[column]).startswith("tilt") and not has_az_el
+        if not (each.name in sure or is_outranked or is_vague or is_of_ellipse):
             found[column] = each
 
 
@@ -152,24 +154,34 @@ def _add_h_and_v(table: Columns, found: _Found, findings: list[Finding]) -> None
 
 
 def _tell_phases_from_angles(table: Columns, found: _Found, findings: list[Finding]) -> None:
-    """After a level, "Ph" and "Angle" may be its phase or a direction."""
-    for column in range(1, len(found)):
-        angle, before = found[column], found[column - 1]
-        words = _PHASE_OR_ANGLE.fullmatch(plain(table.headings[column]))
-        if (
-            not (words and isinstance(angle, Coordinate) and isinstance(before, Value))
-            or column in table.chosen
-        ):
+    """After a level, "Ph" and "Angle" may be its phase or a direction. Beside "Angle", so may "Ph" anywhere."""
+    words = [_PHASE_OR_ANGLE.fullmatch(plain(heading)) for heading in table.headings]
+    has_angle = any(each and each[0].startswith("angle") for each in words)
+    follows_level = [
+        False,
+        *(isinstance(each, Value) and each.part in ("db", "abs", "level") for each in found),
+    ]
+    for column in sorted(range(len(found)), key=lambda column: not follows_level[column]):
+        word, angle = words[column], found[column]
+        if not (word and isinstance(angle, Coordinate)) or column in table.chosen:
             continue
-        if before.part not in ("db", "abs", "level") or not _is_phase(table, found, column, angle):
+        may_be_phase = follows_level[column] or (has_angle and angle.name == "phi_deg")
+        if not may_be_phase or not _is_phase(table, found, column, angle):
             continue
-        found[column] = Value("total", words[1][:3] if words[1] else "phase", None)
-        if "mag" not in table.headings[column - 1].lower():
+        found[column] = Value("total", word[1][:3] if word[1] else "phase", None)
+        if not _follows_magnitude(table, column):
             message = (
-                f"The column {table.shown(column)} is taken as the phase of {table.shown(column - 1)}. If it is "
-                f"a direction, give {table.naming(name_of(angle), column)}."
+                f"The column {table.shown(column)} is taken as a phase. If it is a direction, give "
+                f"{table.naming(name_of(angle), column)}."
             )
             findings.append(note("assumed-phase", message))
+
+
+def _follows_magnitude(table: Columns, column: int) -> bool:
+    """Whether it is the "Angle" of the pair "Mag, Angle"."""
+    return (
+        column > 0 and "mag" in table.headings[column - 1].lower() and "ang" in table.headings[column].lower()
+    )
 
 
 def _is_phase(table: Columns, found: _Found, column: int, angle: Coordinate) -> bool:
@@ -182,13 +194,14 @@ def _is_phase(table: Columns, found: _Found, column: int, angle: Coordinate) -> 
     if any(each.name == angle.name for each in others.values()):
         return True
     values = table.peek([column, *others])
-    if not values or not others:
+    if not values or all(each.name == "phi_deg" for each in others.values()):
         return False
     own, *places = values
     if np.ptp(own) == 0:
-        return "mag" in table.headings[column - 1].lower()
+        return _follows_magnitude(table, column)
     distinct_places = len(np.unique(np.column_stack(places), axis=0))
-    if np.unique(own).size * distinct_places <= 1.5 * own.size:
+    cuts = np.unique(own).size
+    if cuts * distinct_places <= 1.5 * own.size or (cuts <= _FEW_CUTS and distinct_places < 0.9 * own.size):
         return False
     factors = [angle.factor] if angle.factor else [1.0, math.degrees(1)]
     return not any(_is_stepped(own * factor) for factor in factors)

@@ -96,9 +96,15 @@ def _complete_directions(
 
     if angles.keys() == {"az_deg", "phi_deg"}:  # roll over azimuth
         coordinates["theta_deg"] = coordinates.pop("az_deg")
-    elif angles.keys() in ({"az_deg"}, {"el_deg"}):
-        (given,) = angles
-        coordinates["el_deg" if given == "az_deg" else "az_deg"] = np.zeros(coordinates[given].size)
+    elif angles.keys() == {"az_deg"}:
+        coordinates["el_deg"] = np.zeros(coordinates["az_deg"].size)
+    elif angles.keys() == {"el_deg"}:  # as a signed θ, the axis belongs to its cut too
+        el_deg = coordinates["el_deg"]
+        coordinates |= {
+            "az_deg": np.zeros(el_deg.size),
+            "theta_deg": el_deg,
+            "phi_deg": np.full(el_deg.size, 90.0),
+        }
     elif angles.keys() == {"phi_deg"} and np.ptp(coordinates["phi_deg"]):
         raise table.source.error(
             "it has φ and no θ", remedy=f"if it is one cut through the beam, give {named(theta='phi_deg')}"

@@ -12,14 +12,14 @@ _COORDINATES = {
     "theta_deg": f"theta(?:angles?)|{_ANY_ANGLE}",
     "phi_deg": "phi(?:angles?)|roll(?:angle)?",
     "az_deg": "(?:azimuth|azim?|az)(?:angles?|position)?|pan(?:angle)?",
-    "el_deg": "(?:elevation|elev?|el)(?:angles?|position)?",
+    "el_deg": "(?:elevation|elev?|el)(?:angles?|position)?|tilt(?:angle)?",
     "frequency_hz": "frequencies|freqs|(?=[kmgt]?hz$)",
 }
 _FILLERS = re.compile(
     r"measured|meas|average|avg|mean|received?|rx|radiation|antenna|aut|raw|simulated|sim(?!ag)|absolute"
 )
 _NORMALISED = re.compile(r"normali[sz]ed|norm|relative|rel")
-_LEVELS = re.compile(r"signal(?:strength)?|strength|rssi|rsrp|response|pattern|ampl(?!itude)|value")
+_LEVELS = re.compile(r"signal(?:strength)?|strength|rssi|snr|rsrp|response|pattern|ampl(?!itude)|value")
 _POWER = re.compile(r"(?:power|pwr|p(?=dbm))(?:level)?(?:in)?(dbm|dbw|dbfs|db|mw|w|watts?|lin(?:ear)?)?")
 _LOSS = re.compile(r"(return|insertion|transmission|path)loss(?:db)?")
 _WAVES = {"transmission": "s21", "reflection": "s11"}
@@ -41,7 +41,7 @@ def _value_in(letters: str) -> Value | None:
         return Value("s11" if loss[1] == "return" else "s21", "db", None, form="loss")
     if letters in ("swr", "vswr"):
         return Value("s11", "abs", None, form="swr")
-    rest = _FILLERS.sub("", letters)
+    rest = re.sub("dbuvm?$", "db", _FILLERS.sub("", letters))
     is_normalised = bool(_NORMALISED.search(rest))
     rest = _NORMALISED.sub("", rest)
     if power := _POWER.fullmatch(rest):

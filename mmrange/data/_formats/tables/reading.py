@@ -7,7 +7,7 @@ from mmrange.data import _transformed
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats import az_el, carried
 from mmrange.data._formats.assumed_positioner import check_assumption
-from mmrange.data._formats.base import Real
+from mmrange.data._formats.base import Real, column_option
 from mmrange.data._formats.tables import polarizations
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.columns import Columns, Words
@@ -16,6 +16,7 @@ from mmrange.data._formats.tables.fields import traces_of
 from mmrange.data._formats.tables.grid import Rows, arranged, check_last_cut, on_grid
 from mmrange.data._formats.tables.labels import Labels, chosen_rows, labels_of
 from mmrange.data._formats.tables.meanings import Meanings, sorted_columns
+from mmrange.data._formats.tables.naming import THETA_WORD, names_no_column
 from mmrange.data._formats.tables.real_angles import on_real_angles
 from mmrange.data._formats.tables.signals import Part, signal_of
 from mmrange.data._formats.tables.wide import unfolded
@@ -39,6 +40,7 @@ def measurement_of(in_file: Table) -> xr.Dataset:
     table = unfolded(in_file)
     findings: list[Finding] = []
     columns = sorted_columns(table, findings)
+    _check_options_fit(in_file, table, columns)
     numbers, text = _read_columns(table, columns)
     findings += table.findings
     numeric = {name: found for name, found in columns.coordinates.items() if name not in _TEXT}
@@ -107,6 +109,16 @@ def _transform_variables(columns: dict[str, Real], rows: Rows, points: int) -> d
             grid = np.tile(grid, (2, 1))
         variables[name] = xr.Variable(_transformed.DIMENSIONS[name], grid)
     return variables
+
+
+def _check_options_fit(in_file: Table, table: Columns, columns: Meanings) -> None:
+    """Refuse the pairs of the option that name no column, and that this table has no use for."""
+    options = table.source.options
+    for ours, theirs in options.columns.items():
+        is_used = "polarization" in columns.coordinates if ours == THETA_WORD else ours in table.headings
+        if names_no_column(ours, theirs, in_file.written) and not (is_used or options.may_not_fit):
+            lack = "column of polarisations" if ours == THETA_WORD else "bare numbers above its columns"
+            raise table.source.error(f"it has no {lack}", remedy=f"leave out {column_option(ours, theirs)}")
 
 
 def _rows_to_read(
