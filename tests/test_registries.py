@@ -278,8 +278,8 @@ def test_every_correction_has_its_work():
 
 def test_every_format_is_tried():
     modules = [
-        importlib.import_module(f"{_formats.__name__}.{each.name}")
-        for each in pkgutil.iter_modules(_formats.__path__)
+        importlib.import_module(each.name)
+        for each in pkgutil.walk_packages(_formats.__path__, f"{_formats.__name__}.")
     ]
     assert {
         each for module in modules for each in vars(module).values() if isinstance(each, _formats.Format)

@@ -26,6 +26,7 @@ from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import SIMULATED, Finding, about, among, labelled, note
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated
+from mmrange.data._impedance import with_s11_like
 from mmrange.data._measurement import LEVELS, has_frequencies, require_frequencies, source_of
 from mmrange.data._transformed import is_transformed, record_of
 from mmrange.data._units import format_frequencies
@@ -61,7 +62,7 @@ def compare(
     Both are taken as they are. `analysis.compare` prepares them first, and describes the arguments.
     """
     variables: dict[str, Any] = {}
-    findings: list[Finding] = []
+    b, findings = with_s11_like(b, a)
     whole_fields = [_field_if_any(measurement) for measurement in (a, b)]
     for side, measurement, field in zip("ab", (a, b), whole_fields, strict=True):
         curves = traces(measurement, field)

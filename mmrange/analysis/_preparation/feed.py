@@ -12,6 +12,7 @@ from mmrange.analysis._preparation.references import SAME_FREQUENCY, interpolate
 from mmrange.analysis._result import Complex, Real, decibels
 from mmrange.data._findings import Finding, warning
 from mmrange.data._history import findings_of
+from mmrange.data._impedance import check_alike
 from mmrange.data._measurement import has_phase, mean_trace, require_frequencies, source_of
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
@@ -70,7 +71,8 @@ def feed_of(measurement: xr.Dataset, two_ports: Feeds = None, keyword: str = "fe
     feed = Feed(s21=zeros + 1, s11=zeros, s22=zeros, phase_doubt="", names=[], findings=[])
     for part in parts:
         feed = feed.followed_by(part)
-    return feed._replace(findings=feed.findings + _check_probe(measurement, parts, keyword))
+    steps = [each for two_port in two_ports for each in check_alike(measurement, two_port, "its feed")]
+    return feed._replace(findings=feed.findings + _check_probe(measurement, parts, keyword) + steps)
 
 
 def _check_probe(measurement: xr.Dataset, parts: list[Feed], keyword: str) -> list[Finding]:

@@ -42,7 +42,7 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
     sampled = sampled.with_polarizations() if field.measured else _as_x_polarized(sampled)
     findings = [
         *field.findings,
-        *_changes_by_preparation(measurement),
+        *changes_by_preparation(measurement),
         *_check_polarizations(field),
         *_check_coverage(surface, covered, exact),
         *_check_losses(measurement, field),
@@ -67,7 +67,7 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
     return pattern, findings
 
 
-def _changes_by_preparation(prepared: xr.Dataset) -> list[Finding]:
+def changes_by_preparation(prepared: xr.Dataset) -> list[Finding]:
     steps = [
         step
         for step in steps_of(prepared)

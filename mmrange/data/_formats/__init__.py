@@ -39,7 +39,10 @@ from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.az_el import USUAL, from_az_el
 from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
+from mmrange.data._formats.patterns import chamber_blocks, msi, mvg_trx, nec, openems
 from mmrange.data._formats.receive_path import with_path_from
+from mmrange.data._formats.traces import citifile, cst_curves, fieldfox
+from mmrange.data._formats.unused_options import refuse_unused
 from mmrange.data._history import add_findings, findings_of, with_findings
 from mmrange.data._measurement import at_frequencies, in_words, is_planar_scan
 from mmrange.data._memory import enough_memory
@@ -50,9 +53,17 @@ FORMATS = (  # the more telling a format's content, the earlier it is tried
     folder.FORMAT,
     run.FORMAT,
     probe.FORMAT,
+    openems.FORMAT,
     netcdf.FORMAT,
     matlab.FORMAT,
     workbook.FORMAT,
+    mvg_trx.FORMAT,
+    citifile.FORMAT,
+    fieldfox.FORMAT,
+    nec.FORMAT,
+    msi.FORMAT,
+    chamber_blocks.FORMAT,
+    cst_curves.FORMAT,
     feko_ffe.FORMAT,
     cst_ffs.FORMAT,
     cst_ascii.FORMAT,
@@ -100,6 +111,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
             measurement = with_real_angles(measurement)
         measurement = with_quantity(checked_measurement(measurement, source), source, found)
     source.check_part_was_found()
+    refuse_unused(source, found, measurement)
     measurement.encoding |= {"source": str(path), "format": found.name}
     if options.state:
         measurement = _in_chosen_state(measurement, options)
@@ -127,7 +139,9 @@ def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
 
 
 def writer_for(path: Path) -> Format:
-    writable = [each for each in FORMATS if each.write or each.write_pattern or each.write_waves]
+    writable = [
+        each for each in FORMATS if each.write or each.write_pattern or each.write_waves or each.write_cuts
+    ]
     for candidate in writable:
         if path.suffix.lower() in candidate.suffixes:
             return candidate

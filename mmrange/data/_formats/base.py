@@ -27,12 +27,14 @@ MAX_SAMPLES = 100_000_000
 LEVEL_FIGURES = ("peak_db", "directivity_dbi", "*efficiency")
 POLARIZATION_FIGURES = ("*tilt_deg", "*rhcp_to_lhcp_db")
 """With the line above, the figures beside which a reader's assumptions are noted."""
+OF_TABLES = ("columns", "left_out", "traces", "frequency_unit")
+"""The fields of `ReadOptions` that every table can use."""
 _HEAD_BYTES = 65_536
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The user's answers to what a file leaves open. Each is ignored by the formats that do not ask."""
+    """The user's answers to what a file leaves open."""
 
     frequencies_hz: tuple[float, ...] = ()
     frequency_unit: str | None = None
@@ -147,6 +149,11 @@ class Source:
         self._part_is_found |= bool(found)
         return found[0] if found else None
 
+    @property
+    def has_parts(self) -> bool:
+        """Whether its reader has looked for a part."""
+        return self._parts is not None
+
     def check_part_was_found(self) -> None:
         """Refuse a part that a file lacks, once it is read, if its format has parts."""
         wanted = self.options.part
@@ -168,6 +175,19 @@ class RegularPattern(NamedTuple):
     simulated: bool
     history: Sequence[str] = ()
     """The records of `carried.py`."""
+
+
+class HorizonCuts(NamedTuple):
+    """The level of a mounted antenna in steps of 1°: clockwise from the front, and from the horizon downwards."""
+
+    frequency_hz: float
+    horizontal_db: Real
+    vertical_db: Real
+    peak_db: float
+    quantity: str
+    simulated: bool
+    mounting: str
+    """In words, which of the antenna's axes point to the horizon and up."""
 
 
 class SphericalWaves(NamedTuple):
@@ -197,3 +217,6 @@ class Format:
     holds_history: bool = False
     """Whether `write_pattern` has room for the pattern's `history`."""
     write_waves: Callable[[SphericalWaves, Path], list[Finding]] | None = None
+    write_cuts: Callable[[HorizonCuts, Path], list[Finding]] | None = None
+    takes: tuple[str, ...] = ()
+    """Which of the options in `unused_options.py` its reader uses."""

@@ -14,7 +14,7 @@ from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._files import replacing
 from mmrange.data._findings import Finding, naming, only_notes
 from mmrange.data._formats import carried
-from mmrange.data._formats.base import Format, Source, dropped
+from mmrange.data._formats.base import OF_TABLES, Format, Source, dropped
 from mmrange.data._formats.layout import EXTRAS, dropped_extras
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.tables.cells import Table
@@ -163,4 +163,5 @@ FORMAT = Format(
     lambda source: first_data_line(source.head_text.split("\n")) is not None,
     _read,
     _write,
+    takes=OF_TABLES,
 )

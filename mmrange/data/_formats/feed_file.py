@@ -11,7 +11,9 @@ from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions, Source
 from mmrange.data._formats.level_tables import checked_levels
 from mmrange.data._formats.touchstone import marks_in, read_network
+from mmrange.data._formats.traces.sweeps import without_joints
 from mmrange.data._history import add_findings
+from mmrange.data._impedance import with_impedance
 from mmrange.data._measurement import mean_trace, raw_s21, require
 
 
@@ -24,7 +26,7 @@ def read_feed(path: Path) -> xr.Dataset:
     if path.suffix.lower() in (".mmrun", ".nc", ".mat"):
         feed = _measured_feed(source)
     else:
-        frequency_hz, s, _ = read_network(source)
+        frequency_hz, s, _, impedances_ohm, _ = read_network(source)
         if s.shape[1:] != (2, 2):
             raise source.error("it is not a two-port", remedy="give the feed's .s2p file")
         parts = {"s11": s[:, 0, 0], "s21": s[:, 1, 0], "s22": s[:, 1, 1]}
@@ -34,6 +36,7 @@ def read_feed(path: Path) -> xr.Dataset:
             {name: ("frequency_hz", part) for name, part in parts.items()}, {"frequency_hz": frequency_hz}
         )
         feed.attrs = {**marks_in(source)}
+        feed = without_joints(with_impedance(feed, impedances_ohm[0]))
     if reason := raw_s21(feed):
         if feed.attrs["calibration"] == "off":
             raise source.error(f"its {reason}", remedy="measure the feed as a trace with a thru calibration")

@@ -10,19 +10,29 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mmrange.data import _impedance
 from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._errors import InputError
 from mmrange.data._files import trace_files
-from mmrange.data._findings import Finding, note, warning
+from mmrange.data._findings import Finding, distinct, note, only_warnings, warning
 from mmrange.data._formats import carried, csv, touchstone, trace_exports
-from mmrange.data._formats.base import Format, Real, Source, dropped
+from mmrange.data._formats.base import OF_TABLES, Format, Real, Source, dropped
+from mmrange.data._formats.traces import citifile, cst_curves, fieldfox
 from mmrange.data._history import add_findings, findings_of, is_simulated, settled_steps, with_settled_steps
 from mmrange.data._measurement import has_phase, new_measurement, refuse_planar_scan
 from mmrange.data._transformed import RECORD
 from mmrange.data._whole_folder import UNFINISHED, write_folder
 from mmrange.data._wording import only_for, option
 
-_TRACE_FORMATS = (trace_exports.KEYSIGHT, touchstone.FORMAT, trace_exports.ROHDE_SCHWARZ, csv.FORMAT)
+_TRACE_FORMATS = (
+    fieldfox.FORMAT,
+    citifile.FORMAT,
+    cst_curves.FORMAT,
+    trace_exports.KEYSIGHT,
+    touchstone.FORMAT,
+    trace_exports.ROHDE_SCHWARZ,
+    csv.FORMAT,
+)
 _DIGITS = r"\d+(?:[.,p]\d+)?"
 _NUMBER = rf"(?:[-+−]|(?<![a-z])(?:minus|neg|m|n|plus|p))?{_DIGITS}"
 _SIGNED = rf"(?:[-+−]|minus|neg|m|n|plus|p)?{_DIGITS}"
@@ -31,9 +41,15 @@ _LABELS = {
     "theta": rf"(?<![a-z])(?:theta|th)[_ =]?({_SIGNED})",
     "phi": rf"(?<![a-z])(?:phi|ph)[_ =]?({_SIGNED})",
 }
-_FIELDS = {"theta": _SIGNED, "phi": _SIGNED, "repeat": r"\d+", "polarization": "theta|phi"}
+_AZ_EL_LABELS = {
+    "az": rf"(?<![a-z])(?:azimuth|azi?m?)[_ =]?({_SIGNED})",
+    "el": rf"(?<![a-z])(?:elevation|elev|el)[_ =]?({_SIGNED})",
+}
+_ANGLES = (*_LABELS, *_AZ_EL_LABELS)
+_FIELDS = {**dict.fromkeys(_ANGLES, _SIGNED), "repeat": r"\d+", "polarization": "theta|phi"}
 _OURS = re.compile(r"theta[-+][\d.]+_phi[-+][\d.]+(_E(theta|phi))?(_repeat\d+)?\.s2p")
 _MAX_FILES = 100_000
+_MOST_WARNINGS = 5
 _Place = dict[str, str]
 """The fields in a file's name, as they are written there."""
 
@@ -42,8 +58,10 @@ class _Point(NamedTuple):
     """Where one file was measured. The files are sorted in this order."""
 
     polarization: str
-    phi_deg: float
-    theta_deg: float
+    slow_deg: float
+    """φ, or the elevation."""
+    fast_deg: float
+    """θ, or the azimuth."""
     repeat: int
 
 
@@ -55,10 +73,12 @@ def _angle(text: str) -> float:
 def _by_pattern(source: Source, pattern: str, names: list[str]) -> dict[str, _Place]:
     parts = re.split(r"\{(\w*)\}", pattern.lower().replace("\\", "/"))
     fields = parts[1::2]
-    if "theta" not in fields or not set(fields) <= set(_FIELDS) or len(set(fields)) < len(fields):
+    angles = set(fields) & set(_ANGLES)
+    is_one_system = angles in ({"theta"}, {"theta", "phi"}, {"az"}, {"el"}, {"az", "el"})
+    if not is_one_system or not set(fields) <= set(_FIELDS) or len(set(fields)) < len(fields):
         raise InputError(
-            f"{option('names')} needs {{theta}}, and may have {{phi}}, {{polarization}} and {{repeat}}, each "
-            f"once; not {pattern!r}",
+            f"{option('names')} needs {{theta}} and perhaps {{phi}}, or else {{az}} and {{el}}, and may have "
+            f"{{polarization}} and {{repeat}}, each once; not {pattern!r}",
             remedy="correct it",
         )
     regex = "".join(
@@ -78,7 +98,7 @@ def _by_pattern(source: Source, pattern: str, names: list[str]) -> dict[str, _Pl
     return places
 
 
-def _by_labels(stems: list[str]) -> list[_Place] | None:
+def _by_labels(stems: list[str], labels: dict[str, str]) -> list[_Place] | None:
     """The places in names like theta-10_phi45_Etheta, which differ in nothing else but a repeat's number."""
     places = []
     rests = set()
@@ -87,22 +107,30 @@ def _by_labels(stems: list[str]) -> list[_Place] | None:
         if match := _POLARIZATION.search(stem):
             place["polarization"] = match[1]
         rest = _POLARIZATION.sub("", stem)
-        for key, label in (_LABELS | {"repeat": r"_repeat(\d+)"}).items():
+        for key, label in (labels | {"repeat": r"_repeat(\d+)"}).items():
             if match := re.search(label, rest):
                 place[key] = match[1]
                 rest = rest[: match.start()] + "_" + rest[match.end() :]
         places.append(place)
         rests.add((re.sub(r"[\W_]+", "", rest), *sorted(place.keys() - {"repeat"})))
-    return places if len(rests) == 1 and "theta" in places[0] else None
+    has_angles = "theta" in places[0] or places[0].keys() >= _AZ_EL_LABELS.keys()
+    return places if len(rests) == 1 and has_angles else None
 
 
 def _drop_hyphens(source: Source, places: list[_Place]) -> None:
     """Take away a dash that stands before every value of an angle, if a zero shows that it is no minus sign."""
-    dashed = [key for key in _LABELS if all(place.get(key, "").startswith("-") for place in places)]
+    dashed = [key for key in _ANGLES if all(place.get(key, "").startswith("-") for place in places)]
     if dashed and not any(_angle(place[key]) == 0 for key in dashed for place in places):
+        example = (
+            "*az-{az}_el{el}*"
+            if "az" in dashed
+            else "*az{az}_el-{el}*"
+            if "el" in dashed
+            else "*theta-{theta}_*"
+        )
         raise source.error(
             f"the dash after {dashed[0]} in its names could be a hyphen or a minus sign",
-            remedy="describe the names, like " + option("names", '"*theta-{theta}_*"') + " for a hyphen",
+            remedy="describe the names, like " + option("names", f'"{example}"') + " for a hyphen",
         )
     for place, key in itertools.product(places, dashed):
         place[key] = place[key][1:]
@@ -127,7 +155,9 @@ def _places(source: Source, names: list[str], findings: list[Finding]) -> dict[s
             findings.append(note("files-left-out", message))
         return places
     stems = [name.rpartition(".")[0].lower() for name in names]
-    if found := _by_labels(stems):
+    # Names in azimuth and elevation that differ in one number are a cut, and that number is its θ.
+    in_az_el = None if _by_what_varies(stems) else _by_labels(stems, _AZ_EL_LABELS)
+    if found := _by_labels(stems, _LABELS) or in_az_el:
         if not all(map(_OURS.fullmatch, names)):
             _drop_hyphens(source, found)
         return dict(zip(names, found, strict=True))
@@ -181,8 +211,8 @@ def _sorted_points(source: Source, places: dict[str, _Place]) -> dict[str, _Poin
     points = {
         name: _Point(
             place.get("polarization", ""),
-            _angle(place.get("phi", "0")),
-            _angle(place["theta"]),
+            _angle(place.get("phi") or place.get("el", "0")),
+            _angle(place.get("theta") or place.get("az", "0")),
             int(place.get("repeat", 0)),
         )
         for name, place in places.items()
@@ -196,9 +226,10 @@ def _sorted_points(source: Source, places: dict[str, _Place]) -> dict[str, _Poin
     return {name: points[name] for name in names}
 
 
-def _per_point(points: list[_Point]) -> dict[str, np.ndarray]:
-    polarization, phi, theta, repeat = zip(*points, strict=True)
-    per_point = {"theta_deg": np.array(theta), "phi_deg": np.array(phi)}
+def _per_point(points: list[_Point], is_az_el: bool) -> dict[str, np.ndarray]:
+    polarization, slow, fast, repeat = zip(*points, strict=True)
+    names = ("az_deg", "el_deg") if is_az_el else ("theta_deg", "phi_deg")
+    per_point = dict(zip(names, (np.array(fast), np.array(slow)), strict=True))
     if any(polarization):
         per_point["polarization"] = np.array(polarization)
     if any(repeat):
@@ -206,8 +237,8 @@ def _per_point(points: list[_Point]) -> dict[str, np.ndarray]:
     return per_point
 
 
-def _check_gaps(theta_deg: Real) -> list[Finding]:
-    angles = np.unique(theta_deg)
+def _check_gaps(name: str, angles_deg: Real) -> list[Finding]:
+    angles = np.unique(angles_deg)
     if angles.size <= 2:
         return []
     steps = np.diff(angles)
@@ -217,7 +248,7 @@ def _check_gaps(theta_deg: Real) -> list[Finding]:
     if not before_gaps.size:
         return []
     listed = ", ".join(f"{angle:g}°" for angle in before_gaps[:8])
-    return [warning("missing-points", f"Angles seem to be missing after θ = {listed}.")]
+    return [warning("missing-points", f"Angles seem to be missing after {name} = {listed}.")]
 
 
 def _shared_attributes(source: Source, traces: list[xr.Dataset]) -> dict[str, Any]:
@@ -225,9 +256,15 @@ def _shared_attributes(source: Source, traces: list[xr.Dataset]) -> dict[str, An
     if not all(map(has_phase, traces)):
         attrs["has_phase"] = 0
     marks = [
-        {name: trace.attrs[name] for name in (*MARKS, "calibration") if name in trace.attrs}
+        {
+            name: trace.attrs[name]
+            for name in (*MARKS, "calibration", _impedance.ATTRIBUTE)
+            if name in trace.attrs
+        }
         for trace in traces
     ]
+    if len(set(map(_impedance.impedance_of, traces))) > 1:
+        raise source.error("its files are referred to different impedances", remedy="export them for one")
     if any(other != marks[0] for other in marks):
         raise source.error(
             "only some of its files are calibrated, or to other planes",
@@ -238,7 +275,8 @@ def _shared_attributes(source: Source, traces: list[xr.Dataset]) -> dict[str, An
 
 def _read(source: Source) -> xr.Dataset:
     findings: list[Finding] = []
-    points = _sorted_points(source, _places(source, _names(source), findings))
+    places = _places(source, _names(source), findings)
+    points = _sorted_points(source, places)
     names = list(points)
     traces = [_trace(source, name) for name in names]
     first = traces[0]
@@ -250,15 +288,18 @@ def _read(source: Source) -> xr.Dataset:
                 f"{name!r} has other frequencies or traces than {names[0]!r}",
                 remedy="measure or copy it again",
             )
-    per_point = _per_point(list(points.values()))
-    findings += _check_gaps(per_point["theta_deg"])
+    per_point = _per_point(list(points.values()), is_az_el="theta" not in places[names[0]])
+    for name, coordinate in (("θ", "theta_deg"), ("Az", "az_deg"), ("El", "el_deg")):
+        findings += _check_gaps(name, per_point.get(coordinate, np.zeros(0)))
     attrs = _shared_attributes(source, traces)
     joined = {name: np.concatenate([trace[name].values for trace in traces]) for name in parameters}
     measurement = new_measurement(first["frequency_hz"].values, joined, per_point, attrs)
     measurement = with_settled_steps(measurement, settled_steps(first))
     if RECORD in first.attrs:
         measurement.attrs[RECORD] = first.attrs[RECORD]
-    return add_findings(measurement, [*findings_of(first), *findings])
+    measurement.encoding |= first.encoding
+    warnings = [finding for trace in traces[1:] for finding in only_warnings(findings_of(trace))]
+    return add_findings(measurement, [*findings_of(first), *findings, *distinct(warnings)[:_MOST_WARNINGS]])
 
 
 def _files(measurement: xr.Dataset) -> Iterator[tuple[str, bytes]]:
@@ -293,4 +334,11 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     ]
 
 
-FORMAT = Format("folder of traces", ("",), lambda source: source.path.is_dir(), _read, _write)
+FORMAT = Format(
+    "folder of traces",
+    ("",),
+    lambda source: source.path.is_dir(),
+    _read,
+    _write,
+    takes=(*OF_TABLES, "names", "part"),
+)

@@ -8,7 +8,7 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,12 +17,24 @@ import xarray as xr
 
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats.base import Complex, Format, Real, RegularPattern, Source, dropped
-from mmrange.data._formats.far_field import Basis, components_at, far_field, to_spherical, write_blocks
+from mmrange.data._formats.far_field import (
+    Basis,
+    complex_columns,
+    components_at,
+    far_field,
+    to_spherical,
+    write_blocks,
+)
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS, in_words
+from mmrange.data._two_levels import with_two_levels
 
 BASES: dict[int, Basis] = {1: "spherical", 2: "circular", 3: "ludwig3"}
+_ELLIPSE = 4
+"""The ICOMP of the major and the minor axis."""
+_TOTAL = 9
+"""The ICOMP of the total field's magnitude and √(RHC / LHC)."""
 _OUR_TEXT = re.compile(
     rf"mmrange (?P<quantity>{'|'.join(LEVELS)}) at (?P<frequency>nan|[\d.]+(?:e\+\d+)?) Hz"
     r"(?P<simulated> simulated)?"
@@ -53,18 +65,46 @@ class _Cut(NamedTuple):
     rows: Real
 
 
-def check_components(source: Source, line: int, icomp: int, ncomp: int) -> Basis:
+def check_components(source: Source, line: int, icomp: int, ncomp: int) -> None:
     if ncomp != 2:
         raise source.error(
             f"NCOMP {ncomp} is a near field, which holds no pattern", line, remedy="export the far field"
         )
-    if icomp not in BASES:
+    if icomp not in (*BASES, _ELLIPSE, _TOTAL):
         raise source.error(
-            f"ICOMP {icomp} holds ratios or ellipse axes, from which no pattern can be recovered",
+            f"ICOMP {icomp} holds ratios, from which no pattern can be recovered",
             line,
             remedy="export θ/φ, circular or co/cross components",
         )
-    return BASES[icomp]
+
+
+def pattern_of(
+    icomp: np.ndarray,
+    one: Complex,
+    two: Complex,
+    directions: tuple[Real, Real],
+    frequency_hz: list[float],
+    quantity: str,
+    native: Mapping[str, Real] | None = None,
+) -> xr.Dataset:
+    """A measurement from the two stored values over (sample, frequency). `icomp` is that of each sample."""
+    theta, phi = directions
+    if np.isin(icomp, list(BASES)).all():
+        fields = np.empty((2, *one.shape), complex)
+        for kind in np.unique(icomp).tolist():
+            rows = slice(None) if icomp.min() == icomp.max() else icomp == kind
+            fields[:, rows] = to_spherical(BASES[kind], one[rows], two[rows], phi[rows])
+        return far_field(theta, phi, frequency_hz, fields, quantity, native=native)
+    total = np.where((icomp == _TOTAL)[:, None], np.abs(one), np.hypot(np.abs(one), np.abs(two)))
+    measurement = far_field(theta, phi, frequency_hz, [total + 0j], quantity, native=native)
+    if (icomp == _TOTAL).all() and two.any():
+        ratio = np.abs(two) ** 2
+        left = total / np.hypot(1, ratio)
+        return with_two_levels(measurement, "circular", left * ratio, left)
+    message = (
+        "The file holds no two components, so only the total power is read, without phase or polarisation."
+    )
+    return add_findings(measurement.assign_attrs(has_phase=0), [note("no-polarization", message)])
 
 
 def _header(line: str) -> _Header | None:
@@ -96,20 +136,16 @@ def _read(source: Source) -> xr.Dataset:
         raise source.error("it holds no cut", remedy="export it again")
     patterns = _split_by_frequency(source, cuts)
     theta, phi = (np.concatenate(axis) for axis in zip(*map(_angles, patterns[0]), strict=True))
-    components = np.empty((2, theta.size, len(patterns)), complex)
-    start = 0
-    for same_cut in zip(*patterns, strict=True):
-        end = start + len(same_cut[0].rows)
-        components[:, start:end] = _field(same_cut)
-        start = end
+    one, two = complex_columns([np.concatenate([cut.rows for cut in pattern]) for pattern in patterns], 0)
+    icomp = np.concatenate([np.full(cut.header.points, cut.header.icomp) for cut in patterns[0]])
 
     # GRASP scales fields to 4π watts, so their total power is the gain. Our own files say what they hold.
     ours = [match for match in map(_our_text, patterns) if match]
     if len(ours) == len(patterns):
         frequency_hz = [float(match["frequency"]) for match in ours]
-        measurement = far_field(theta, phi, frequency_hz, components, ours[0]["quantity"])
+        measurement = pattern_of(icomp, one, two, (theta, phi), frequency_hz, ours[0]["quantity"])
         return measurement.assign_attrs(simulated=int(bool(ours[0]["simulated"])))
-    measurement = far_field(theta, phi, [math.nan] * len(patterns), components, "gain")
+    measurement = pattern_of(icomp, one, two, (theta, phi), [math.nan] * len(patterns), "gain")
     if theta.min() >= -1e-9 and set(phi) in ({0, 90}, {0, 45, 90}):
         return add_findings(measurement.assign_attrs(mirror_symmetric=1), [_MIRRORED])
     return measurement
@@ -146,12 +182,6 @@ def _angles(cut: _Cut) -> tuple[Real, Real]:
     swept = header.first_deg + header.step_deg * np.arange(header.points, dtype=float)
     fixed = np.full(header.points, header.constant_deg)
     return (swept, fixed) if header.icut == 1 else (fixed, swept)
-
-
-def _field(cuts: tuple[_Cut, ...]) -> tuple[Complex, Complex]:
-    """One cut at every frequency."""
-    both = np.stack([cut.rows.view(complex) for cut in cuts], axis=2)
-    return to_spherical(BASES[cuts[0].header.icomp], both[:, 0], both[:, 1], _angles(cuts[0])[1])
 
 
 def _split_by_frequency(source: Source, cuts: list[_Cut]) -> list[list[_Cut]]:

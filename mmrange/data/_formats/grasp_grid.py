@@ -8,8 +8,8 @@ import xarray as xr
 
 from mmrange.data._formats.az_el import from_az_el
 from mmrange.data._formats.base import Format, Real, Source
-from mmrange.data._formats.far_field import angles_of, complex_columns, far_field, to_spherical
-from mmrange.data._formats.grasp_cut import check_components
+from mmrange.data._formats.far_field import angles_of, complex_columns
+from mmrange.data._formats.grasp_cut import check_components, pattern_of
 from mmrange.data._formats.lines import FILLER, Lines, numbers
 from mmrange.data._units import parse_quantity
 
@@ -25,7 +25,7 @@ def _read(source: Source) -> xr.Dataset:
     lines.at = end + 1
     lines.counts("KTYPE", 1)
     sets, icomp, ncomp, igrid = lines.counts("NSET ICOMP NCOMP IGRID", 4)
-    basis = check_components(source, lines.at - 1, icomp, ncomp)
+    check_components(source, lines.at - 1, icomp, ncomp)
     if igrid not in _SPHERICAL:
         raise source.error(
             f"IGRID {igrid} is a near field on a surface", lines.at - 1, remedy="export a spherical grid"
@@ -45,8 +45,8 @@ def _read(source: Source) -> xr.Dataset:
     if len(frequency_hz) != sets:  # then the sets are beams, or the file is an old one
         frequency_hz = [math.nan] * sets
     native = {name: values[real] for name, values in native.items()}
-    return far_field(
-        theta[real], phi[real], frequency_hz, to_spherical(basis, one, two, phi[real]), "gain", native=native
+    return pattern_of(
+        np.full(len(one), icomp), one, two, (theta[real], phi[real]), frequency_hz, "gain", native
     )
 
 

@@ -201,7 +201,7 @@ def _tabulated(path: Path, frequency_hz: Real) -> Complex:
     from scipy.interpolate import CubicSpline
 
     source = Source(path, ReadOptions())
-    have_hz, s, _ = read_network(source)
+    have_hz, s, *_ = read_network(source)
     if s.shape[1] != 1 or (np.diff(have_hz) <= 0).any():
         raise source.error(
             "an ideal is a one-port with each frequency once", remedy="give the standard's .s1p file"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.data import _transformed
+from mmrange.data import _impedance, _transformed
 from mmrange.data._calibration.calibration_file import PROBE_TERMS
 from mmrange.data._eirp import NOISE_FLOOR, PATH_GAIN
 from mmrange.data._errors import InputError
@@ -97,7 +97,7 @@ def dropped_extras(measurement: xr.Dataset) -> list[Finding]:
 
 def _check_numeric_attributes(attrs: dict[Any, Any], path: Path) -> None:
     """Refuse those that are no numbers, and make each switch 0 or 1."""
-    for name in ("mmrange_format", "radius_m", "antenna_radius_m"):
+    for name in ("mmrange_format", "radius_m", "antenna_radius_m", _impedance.ATTRIBUTE):
         if name in attrs and not (
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
         ):

@@ -14,6 +14,7 @@ from mmrange.data._files import read_bytes, write_bytes
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import Format, Source, dropped
 from mmrange.data._formats.layout import FORMAT_VERSION, checked_layout, extras_among
+from mmrange.data._formats.matlab_names import likely_meanings, numeric_arrays, read_named, unnamed
 from mmrange.data._formats.matlab_sizes import declared_in_mat
 from mmrange.data._formats.raster import rasters_in, read_raster
 from mmrange.data._formats.sizes import check_declared, within_memory
@@ -94,16 +95,21 @@ def _read(source: Source) -> xr.Dataset:
 def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
     attributes = content.pop("attributes", {})
     arrays = {name: np.asarray(value) for name, value in content.items() if not name.startswith("__")}
+    owners = numeric_arrays(content)
+    has_our_names = "frequency_hz" in arrays and bool(arrays.keys() & {"s21", "s11", "s12", "s22"})
+    named = {name.lower() for name in source.options.columns.values()}
+    fits = bool(named & set(map(str.lower, owners))) or not source.options.may_not_fit
+    if named and fits and not (has_our_names and source.options.may_not_fit):
+        return read_named(source, owners)
     if "frequency_hz" not in arrays and "theta_deg" not in arrays and rasters_in(arrays):
+        if likely_meanings(owners) and not source.options.steps_m:
+            raise unnamed(source, owners, may_be_raster=True)
         return read_raster(source, arrays)
+    if not has_our_names or not isinstance(attributes, dict):
+        raise unnamed(source, owners)
     traces: dict[str, np.ndarray] = {
         name: arrays.pop(name) for name in ("s21", "s11", "s12", "s22") if name in arrays
     }
-    if "frequency_hz" not in arrays or not traces or not isinstance(attributes, dict):
-        raise source.error(
-            f"it holds no pattern or trace, only {', '.join([*arrays, *traces]) or 'nothing'}",
-            remedy="save frequency_hz, theta_deg, phi_deg and a complex s21 over (point, frequency)",
-        )
     frequency_hz = arrays.pop("frequency_hz").ravel()
     points = next(iter(traces.values())).size // max(frequency_hz.size, 1)
     variables = _extras(source, arrays, points, frequency_hz.size)
@@ -129,4 +135,11 @@ def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
     return checked_layout(xr.Dataset(variables, {"frequency_hz": frequency_hz}, attrs), source.path)
 
 
-FORMAT = Format("MATLAB", (".mat",), lambda source: source.head.startswith(b"MATLAB "), _read, _write)
+FORMAT = Format(
+    "MATLAB",
+    (".mat",),
+    lambda source: source.head.startswith(b"MATLAB "),
+    _read,
+    _write,
+    takes=("columns", "frequency_unit", "part", "steps_m"),
+)

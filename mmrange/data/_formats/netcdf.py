@@ -14,7 +14,7 @@ from mmrange.data._formats.base import Format, Source
 from mmrange.data._formats.layout import FORMAT_VERSION, checked_layout
 from mmrange.data._formats.sizes import Declared, check_declared, within_memory
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 
 
@@ -74,7 +74,7 @@ def _load(source: Source) -> xr.Dataset:
 
 
 def is_netcdf(source: Source) -> bool:
-    return source.head.startswith((_HDF5, *_CLASSIC))
+    return source.head.startswith((HDF5_SIGNATURE, *_CLASSIC))
 
 
 def read_any_netcdf(source: Source) -> xr.Dataset:

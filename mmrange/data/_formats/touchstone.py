@@ -13,13 +13,20 @@ import xarray as xr
 from mmrange.data._calibration.error_correction import is_pattern
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
-from mmrange.data._findings import Finding, note
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import carried
 from mmrange.data._formats.base import Complex, Format, Real, Source, dropped
 from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
-from mmrange.data._formats.trace_choice import choose_traces
+from mmrange.data._formats.traces.sweeps import UNNAMED, chosen_traces, with_remedy_for_s21, without_joints
+from mmrange.data._formats.traces.touchstone_comments import (
+    cw_frequency_hz,
+    is_two_port,
+    named_columns,
+    stated_columns,
+)
 from mmrange.data._history import add_findings, is_simulated
+from mmrange.data._impedance import USUAL_OHM, impedance_of, with_impedance
 from mmrange.data._measurement import in_words, mean_trace, new_measurement, refuse_planar_scan
 from mmrange.data._wording import only_for, option
 
@@ -48,6 +55,10 @@ class SParameters(NamedTuple):
     s: Complex
     """Over (frequency, to, from)."""
     findings: list[Finding]
+    impedances_ohm: list[float]
+    """Of each port."""
+    is_over_time: bool = False
+    """Whether `frequency_hz` holds seconds."""
 
 
 def _is_faulty_row(raw: str, lines_before: list[str]) -> bool:
@@ -68,6 +79,8 @@ def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
         line = raw.partition("!")[0].strip(FILLER)
         if line.startswith("[") or _OPTION_LINE.match(line[:200]):
             lines.append(re.sub(r'[\s;"]+|,(?!\d)', " ", line).replace(",", "."))
+        elif re.match(r"#\W*dbm\b", line, re.IGNORECASE):
+            raise source.error("it is a sweep over power", i, remedy="save a sweep over frequency")
         elif line and (row := numbers(line, *likely) or numbers(line, *range(1, 2 + 2 * _MAX_PORTS))):
             lines.append(" ".join(map(repr, row)))
             rows.append(row)
@@ -94,11 +107,28 @@ def _options(line: str, normalised: bool) -> str:
         match = re.search(pattern, line.lower())
         return match[1] if match else default
 
-    unit = word(r"\b([kmgt]?hz)\b", "ghz")
-    kind = word(r"\b([syzgh])\b", "s")
+    unit = word(r"\b([kmgt]?hz)\b", "hz" if _is_in_seconds(line) else "ghz")
+    kind = word(r"\b([yzgh])\b", "s")
     form = word(r"\b(db|ma|ri)\b", "ma")
     ohms = "1" if normalised and kind != "s" else word(r"\br ?([\d.][\d.e+]*)", "50")
     return f"# {unit} {kind} {form} r {ohms}"
+
+
+def _is_in_seconds(option_line: str) -> bool:
+    """Whether an s stands for the unit, beside the letter of the parameters."""
+    letters = re.findall(r"\b[syzgh]\b", option_line.lower())
+    return len(letters) > 1 and letters[0] == "s" and "hz" not in option_line.lower()
+
+
+def _impedances_ohm(lines: list[str], ports: int) -> list[float]:
+    text = "\n".join(lines[: 50 + ports]).lower()
+    stated = re.search(r"\[reference\]([^\[#]*)", text) or re.search(
+        r"^#.*\br ?([\d.][\d.e+]*)", text, re.MULTILINE
+    )
+    values = numbers(" ".join(stated[1].split()[:ports]), 1, ports) if stated else []
+    if not all(0 < value < 1e6 for value in values):  # as some solvers write where they do not renormalise
+        values = []
+    return (values or [USUAL_OHM]) * (1 if len(values) == ports else ports)
 
 
 def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
@@ -142,12 +172,28 @@ def _version_1_lines(source: Source, lines: list[str], rows: list[list[float]], 
 
 
 def read_network(source: Source) -> SParameters:
+    """A whole network over frequency, like a feed or a standard."""
+    network = _read_columns(source)
+    if network.is_over_time:
+        raise source.error("it is a sweep over time", remedy="save a sweep over frequency")
+    stated = stated_columns(source, network.s.shape[1])
+    if stated and not (is_two_port(stated) or re.fullmatch(r"s(\d)\1", " ".join(stated))):
+        raise source.error(
+            f"it says that its columns hold {', '.join(stated).upper()}, which are not those of a network",
+            remedy="save all its S-parameters, or delete that comment if it is wrong",
+        )
+    return network
+
+
+def _read_columns(source: Source) -> SParameters:
     from skrf.io.touchstone import Touchstone  # not skrf.Network, which would unpickle a file
 
     lines, rows = _tidied(source)
     ports = _ports(source, lines, rows)
     keywords = "\n".join(line for line in lines if line[0] == "[").lower()
     has_option_line = any(line[0] == "#" for line in lines)
+    is_over_time = any(_is_in_seconds(line) for line in lines if line[0] == "#")
+    impedances_ohm = _impedances_ohm(lines, ports)
     if not keywords:
         lines = _version_1_lines(source, lines, rows, ports)
     lines = [_options(line, normalised=not keywords) if line[0] == "#" else line for line in lines]
@@ -170,7 +216,8 @@ def read_network(source: Source) -> SParameters:
             f"it holds {len(frequency_hz)} usable frequencies, which is not what it says",
             remedy="copy it again",
         )
-    return SParameters(np.round(frequency_hz, 3), s, [] if has_option_line else [_NO_OPTION_LINE])
+    swept = frequency_hz if is_over_time else np.round(frequency_hz, 3)
+    return SParameters(swept, s, [] if has_option_line else [_NO_OPTION_LINE], impedances_ohm, is_over_time)
 
 
 def marks_in(source: Source) -> dict[str, object]:
@@ -187,25 +234,44 @@ def marks_in(source: Source) -> dict[str, object]:
     return attrs
 
 
-def _parameter_name(to_port: int, from_port: int) -> str:
-    """The name of an S-parameter, like "s21" or "s10_1". The ports are counted from zero."""
-    separator = "_" if max(to_port, from_port) > 8 else ""
-    return f"s{to_port + 1}{separator}{from_port + 1}"
-
-
 def _read(source: Source) -> xr.Dataset:
-    frequency_hz, s, findings = read_network(source)
-    by_name = {
-        _parameter_name(to_port, from_port): s[None, :, to_port, from_port]
-        for to_port, from_port in np.ndindex(s.shape[1:])
-    }
-    chosen = choose_traces(source, list(by_name), findings)
-    traces = {ours: by_name[theirs] for ours, theirs in chosen.items()}
-    if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
-        traces |= {"s12": by_name["s12"], "s22": by_name["s22"]}
-    on_axis = {"theta_deg": [0.0], "phi_deg": [0.0]}
-    measurement = new_measurement(frequency_hz, traces, on_axis, marks_in(source))
-    return add_findings(carried.with_comments(measurement, source.head_text), findings)
+    swept, s, findings, impedances_ohm, is_over_time = _read_columns(source)
+    places = named_columns(source, s, findings)
+    chosen = {ours: places[theirs] for ours, theirs in chosen_traces(source, list(places), findings).items()}
+    if source.options.reverse and len(places) == 4 and len(chosen) == 2 and s[:, :, 1].any():
+        chosen |= {name: places[name] for name in ("s12", "s22") if name in places}
+    traces = {name: s[None, :, *place] for name, place in chosen.items()}
+    if is_over_time:
+        measurement = _as_repeats(source, swept, traces, findings)
+    else:
+        measurement = new_measurement(swept, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, marks_in(source))
+    ohms = [impedances_ohm[port] for place in chosen.values() for port in place]
+    ohm = impedances_ohm[chosen["s11"][0]] if "s11" in chosen else ohms[-1]
+    if len(set(ohms)) > 1:
+        listed = " and ".join(f"{each:g} Ω" for each in dict.fromkeys(ohms))
+        message = f"Its ports are referred to {listed}, and an export states {ohm:g} Ω for both."
+        findings.append(warning("impedances-differ", message, ()))
+    measurement = add_findings(carried.with_comments(measurement, source.head_text), findings)
+    measurement = without_joints(with_impedance(measurement, ohm))
+    return with_remedy_for_s21(measurement) if UNNAMED in places else measurement
+
+
+def _as_repeats(
+    source: Source, time_s: Real, traces: dict[str, Complex], findings: list[Finding]
+) -> xr.Dataset:
+    """A sweep over time at one frequency. A response that was transformed to time has seconds too."""
+    frequency_hz = cw_frequency_hz(source)
+    if frequency_hz is None:
+        raise source.error(
+            "its first column is in seconds, so it is a sweep over time or a response in the time domain",
+            remedy="save a sweep over frequency",
+        )
+    message = f"The file is a sweep over time at one frequency, so its {time_s.size} rows are repeats."
+    findings.append(note("sweep-over-time", message))
+    on_axis = np.zeros(time_s.size)
+    per_point = {"theta_deg": on_axis, "phi_deg": on_axis, "time_s": time_s, "repeat": np.arange(time_s.size)}
+    repeats = {name: trace.T for name, trace in traces.items()}
+    return new_measurement([frequency_hz], repeats, per_point, marks_in(source))
 
 
 def _comments(measurement: xr.Dataset, ports: int) -> list[str]:
@@ -231,7 +297,8 @@ def network_text(measurement: xr.Dataset, point: int, ports: int, history: Seque
     zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
     columns = [measurement[name].values[point] if name in measurement else zeros for name in _ORDER]
     rows = np.column_stack(columns[: ports**2]).view(float)
-    lines = [*_comments(measurement, ports), *carried.as_comments(history, "!"), "# Hz S RI R 50"]
+    option_line = f"# Hz S RI R {impedance_of(measurement):.12g}"
+    lines = [*_comments(measurement, ports), *carried.as_comments(history, "!"), option_line]
     lines += [
         " ".join(map(repr, [hz, *row]))
         for hz, row in zip(measurement["frequency_hz"].values.tolist(), rows.tolist(), strict=True)
@@ -290,4 +357,4 @@ def _recognises(source: Source) -> bool:
     return bool(by_name or any(_OPTION_LINE.match(line[:200]) for line in source.head_text.split("\n")))
 
 
-FORMAT = Format("Touchstone", (".s2p", ".s1p"), _recognises, _read, _write)
+FORMAT = Format("Touchstone", (".s2p", ".s1p"), _recognises, _read, _write, takes=("traces",))

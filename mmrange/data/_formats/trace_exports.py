@@ -4,7 +4,7 @@ import re
 
 import xarray as xr
 
-from mmrange.data._formats.base import Format, Source
+from mmrange.data._formats.base import OF_TABLES, Format, Source
 from mmrange.data._formats.lines import FILLER, split_lines
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.reading import measurement_of
@@ -26,7 +26,13 @@ def _is_rohde_schwarz(source: Source) -> bool:
     return bool(re.search(r"freq\[\w+\]\W+(re|db|mag):", source.head_text, re.IGNORECASE))
 
 
-KEYSIGHT = Format("Keysight CSV", (), lambda source: _BEGIN.search(source.head_text), _read_keysight)
+KEYSIGHT = Format(
+    "Keysight CSV", (), lambda source: _BEGIN.search(source.head_text), _read_keysight, takes=OF_TABLES
+)
 ROHDE_SCHWARZ = Format(
-    "R&S trace export", (), _is_rohde_schwarz, lambda s: measurement_of(Table(s, split_lines(s)))
+    "R&S trace export",
+    (),
+    _is_rohde_schwarz,
+    lambda s: measurement_of(Table(s, split_lines(s))),
+    takes=OF_TABLES,
 )

@@ -10,8 +10,9 @@ import xarray as xr
 
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes
-from mmrange.data._formats.base import Format, Source
+from mmrange.data._formats.base import OF_TABLES, Format, Source
 from mmrange.data._formats.lines import split_lines
+from mmrange.data._formats.patterns.chamber_blocks import holds_blocks, measurement_of_blocks
 from mmrange.data._formats.sizes import within_memory
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.reading import measurement_of
@@ -20,6 +21,7 @@ from mmrange.data._units import format_size
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MAX_COLUMNS = 200
+_MAX_COLUMNS_OF_MATRICES = 16_384  # Excel's own limit
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _MAX_CELLS = 10_000_000
 _MAX_ELEMENTS = 2 * _MAX_CELLS + _MAX_ROWS  # in XML, a cell and its value are an element each, as is a row
@@ -36,20 +38,24 @@ def table_in(source: Source) -> Table:
     """The table of a workbook, or of a text file."""
     if not is_workbook(source):
         return Table(source, split_lines(source))
+    return Table(source, _lines_in(source))
+
+
+def _lines_in(source: Source) -> list[str]:
+    """The chosen sheet, with semicolons between its cells."""
     if source.head.startswith(_OLD_EXCEL):
         raise source.error("it is an old or protected workbook", remedy="save it as .xlsx or CSV")
     with within_memory(source):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-                lines = _chosen_sheet(source)
+                return _chosen_sheet(source)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # zipfile, the XML parser and openpyxl each have their own types
             raise source.error(
                 f"it cannot be read as a workbook ({error})", remedy="save it again as .xlsx or CSV"
             ) from None
-    return Table(source, lines)
 
 
 def _chosen_sheet(source: Source) -> list[str]:
@@ -69,6 +75,8 @@ def _chosen_sheet(source: Source) -> list[str]:
             "no sheet holds a table of numbers", remedy="if they are formulas, open and save it in Excel"
         )
     chosen = source.choose_part([sheet.title for sheet in sheets], "sheets")
+    if holds_blocks("\n".join(reader.lines(sheets[chosen], MAX_TITLE_LINES))):
+        return reader.lines(sheets[chosen], _MAX_ROWS, _MAX_COLUMNS_OF_MATRICES)
     return _filled_up(reader.lines(sheets[chosen], _MAX_ROWS))
 
 
@@ -112,11 +120,11 @@ class _SheetReader:
         self._cells = 0
         self._characters = 0
 
-    def lines(self, sheet: Any, most_rows: int) -> list[str]:
+    def lines(self, sheet: Any, most_rows: int, most_columns: int = _MAX_COLUMNS) -> list[str]:
         sheet.reset_dimensions()  # writers often state them wrongly
         lines = []
         for row in itertools.islice(sheet.iter_rows(values_only=True), most_rows):
-            cells = row[:_MAX_COLUMNS]
+            cells = row[:most_columns]
             lines.append(";".join(map(_text, cells)))
             self._cells += len(cells)
             self._characters += len(lines[-1])
@@ -135,7 +143,10 @@ def _text(cell: object) -> str:
 
 def _read(source: Source) -> xr.Dataset:
     with within_memory(source):
-        return measurement_of(table_in(source))
+        lines = _lines_in(source)
+        if holds_blocks("\n".join(lines[:MAX_TITLE_LINES])):
+            return measurement_of_blocks(source, lines, ";")
+        return measurement_of(Table(source, lines))
 
 
-FORMAT = Format("workbook", (".xlsx", ".xlsm"), is_workbook, _read)
+FORMAT = Format("workbook", (".xlsx", ".xlsm"), is_workbook, _read, takes=OF_TABLES)

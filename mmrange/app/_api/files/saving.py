@@ -35,7 +35,7 @@ def save(data: xr.Dataset, path: FilePath, *, table: str | None = None, overwrit
     data : xarray.Dataset
         A measurement, or the result of an analysis.
     path : str or path
-        For a measurement .nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .s1p or .s2p, or a folder for Touchstone files.
+        For a measurement .nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .msi, .s1p or .s2p, or a folder for Touchstone files.
         For a result .nc, which holds all of it, or .csv, which holds one table.
     table : str, optional
         Which table of a result a .csv holds, like "cuts". By default the first. A wrong name lists them.
@@ -136,6 +136,8 @@ def _write(measurement: xr.Dataset, target: Path) -> list[Finding]:
         require_one_state(measurement)
     if writer.write_waves:
         return _write_as_waves(measurement, target)
+    if writer.write_cuts:
+        return _write_as_cuts(measurement, target)
     if not writer.write:
         return _write_on_regular_grid(measurement, target)
     if suffix != ".nc":
@@ -160,6 +162,17 @@ def _write_on_regular_grid(measurement: xr.Dataset, target: Path) -> list[Findin
     if not writer.holds_history:
         findings += carried.check_left_behind(measurement, findings)
     return findings + writer.write_pattern(pattern, target)
+
+
+def _write_as_cuts(measurement: xr.Dataset, target: Path) -> list[Finding]:
+    from mmrange.analysis._preparation.horizon_cuts import horizon_cuts
+    from mmrange.analysis._preparation.rings import fill_rings
+
+    writer = writer_for(target)
+    assert writer.write_cuts
+    cuts, findings = horizon_cuts(fill_rings(measurement))
+    about_figures = [finding for finding in findings if finding.keys]
+    return findings + carried.check_left_behind(measurement, about_figures) + writer.write_cuts(cuts, target)
 
 
 def _write_as_waves(measurement: xr.Dataset, target: Path) -> list[Finding]:

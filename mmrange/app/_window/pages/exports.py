@@ -38,6 +38,7 @@ _DATA = [
     "GRASP cuts (*.cut)",
     "CST far field (*.ffs)",
     "HFSS far field (*.ffd)",
+    "MSI Planet (*.msi *.pln)",
     "Touchstone (*.s2p *.s1p)",
 ]
 _FIGURES = ["PNG picture (*.png)", "SVG drawing (*.svg)", "PDF (*.pdf)"]

@@ -1,0 +1,1 @@
+"""The formats in which other chambers, solvers and planning tools save a pattern."""

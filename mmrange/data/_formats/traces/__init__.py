@@ -1,0 +1,1 @@
+"""The formats in which analysers and circuit solvers save S-parameters over frequency."""
