@@ -15,6 +15,8 @@ from mmrange.data._flights.series import TINY
 from mmrange.data._flights.verdict import Verdict
 
 ATTRIBUTE = "resampled_json"
+REPLAY_ENTRY = "resampled"
+"""The entry of a run's `info` table that a replay takes over from a flown pattern."""
 _MOST_FREQUENCIES = 11
 _LOWEST_DB = -200.0
 _NEGLIGIBLE_DB = -100.0

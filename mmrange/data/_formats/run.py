@@ -17,7 +17,7 @@ from mmrange.data._calibration.validity import (
 from mmrange.data._eirp import of_reception
 from mmrange.data._files import begins_like_a_run
 from mmrange.data._findings import note, warning
-from mmrange.data._flights.provenance import FlightFigures
+from mmrange.data._flights.provenance import REPLAY_ENTRY, FlightFigures, Resampling
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._formats.run_grid import as_pattern
@@ -210,6 +210,8 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     if flights:
         resampling, findings = flights.summary(frequency_hz, np.abs(traces["s21"]).max(axis=0) ** 2)
         measurement = add_findings(measurement.assign_attrs(resampling), findings)
+    elif replayed := Resampling.from_json(info.get(REPLAY_ENTRY, {})):
+        measurement = add_findings(measurement.assign_attrs(replayed.attribute()), [replayed.finding()])
     if reception := Reception.of(info):
         measurement = of_reception(measurement, reception, columns)
     elif stored_conjugate_phase(info["range"]):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault, explanation_of
 from mmrange.data._findings import Finding, distinct, note, warning
+from mmrange.data._flights.provenance import REPLAY_ENTRY
 from mmrange.data._runs.database import recovery_advice
 from mmrange.data._runs.records import Point, States
 from mmrange.data._runs.run_file import RunFile, Trace
@@ -100,6 +101,8 @@ class Engine:
         info["folder"] = str(path.resolve().parent)
         if plan.receiver or self._bench.settings.receiving_antenna:
             info[RECEIVER_ENTRY] = plan.receiver
+        if plan.resampling:
+            info[REPLAY_ENTRY] = plan.resampling._asdict()
         findings += acquisition_type.check_start(self._guard)
         if resting := resting_states(scan.settings, self._guard):
             info["resting_states"] = resting

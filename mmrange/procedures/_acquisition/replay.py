@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
 from mmrange.data._findings import Finding
+from mmrange.data._flights.provenance import REPLAY_ENTRY, Resampling
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE
@@ -52,10 +53,14 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
         findings = [*plan.run_findings, *_findings_of_filling_in(scene.measurement)]
         # On a plane the pattern is replayed as a dipole would take it up, so no other receiver may be divided out.
         receiver = None if guard.scans_a_plane else _recorded_receiver(scene.measurement)
-        return replace(plan, run_findings=findings, receiver=receiver)
+        resampling = Resampling.of(scene.measurement.attrs)
+        return replace(plan, run_findings=findings, receiver=receiver, resampling=resampling)
     path = Path(guard.settings.simulation.replay or "")
     with RunFile(path) as run:
         receiver = run.info.get(RECEIVER_ENTRY)
+        is_resampled = bool(run.flown()) or REPLAY_ENTRY in run.info
+    if is_resampled:
+        plan = replace(plan, resampling=Resampling.of(scene.measurement.attrs))
     return replace(plan, receiver=receiver, calibration=plan.calibration or _embedded_calibration(path))
 
 

@@ -12,6 +12,7 @@ from mmrange.data._calibration.calibration_file import Calibration
 from mmrange.data._calibration.validity import terms_at
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._flights.provenance import Resampling
 from mmrange.data._geometries.geometry import Geometry, Pose
 from mmrange.data._geometries.polar import Arc
 from mmrange.data._runs.reception import Reception
@@ -131,6 +132,8 @@ class Plan:
     """That of a transmitter, as far as it is known before the receiver is asked."""
     receiver: dict[str, Any] | None = None
     """The record of the receiving antenna, which the run is to store."""
+    resampling: Resampling | None = None
+    """Likewise, that of a flown pattern which is replayed."""
     flying: Flying = field(default_factory=Flying)
 
     @property

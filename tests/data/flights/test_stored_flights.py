@@ -10,6 +10,7 @@ import pytest
 
 import mmrange
 from mmrange import analysis
+from mmrange.analysis._field.noise import flown_errors
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.data._flights.provenance import Resampling
 from mmrange.data._flights.records import CALIBRATING, Outcome
@@ -110,6 +111,20 @@ def test_an_export_says_that_it_is_resampled(sound, tmp_path, suffix):
 @pytest.mark.parametrize("text", ["", "[]", "7", '{"points": 1}', 3])
 def test_a_garbled_record_of_the_resampling_counts_as_none(text):
     assert Resampling.of({"resampled_json": text}) is None
+
+
+def test_the_analyses_take_their_errors_from_the_residual(tmp_path):
+    """A jitter of 40 ms at 7.6°/s leaves about -50 dB in each sweep, and none of it in the pattern's roughness."""
+    rings = [RING.but(theta_deg=float(theta), jitter_s=0.04, seed=theta) for theta in (10, 20, 30, 40)]
+    run = mmrange.load(flown_run(tmp_path / "a.mmrun", rings)).isel(frequency_hz=[0, 10, 20])
+    blind = run.copy()
+    del blind.attrs["resampled_json"]
+    errors = flown_errors(run)
+    assert 20 * np.log10(errors.of_point.mean()) == pytest.approx(error_db(run), abs=3)
+    assert (errors.strays > 3 * errors.sweep_noise).all()
+    assert not np.any(flown_errors(blind))
+    told, untold = (analysis.phase_center(each)["x_error_m"] for each in (run, blind))
+    assert (told > 1.5 * untold).all()
 
 
 def test_info_tells_of_the_flights(sound):
