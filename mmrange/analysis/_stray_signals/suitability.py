@@ -10,6 +10,7 @@ from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._stray_signals.alignment import beam_moves
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.data._measurement import COMPACT_RANGE, has_phase, how_to_get_phase, is_power
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.data._wording import command, only_for, option
 
@@ -77,6 +78,12 @@ def _beam_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
             "it down to -10 dB, and this needs a quarter or less"
         )
     steered = method in OVER_FREQUENCY and inputs.beam.directive and (inputs.hologram or from_data)
+    if (
+        GRID_ATTRIBUTE in inputs.measurement.attrs
+        and not inputs.radius_m
+        and (method in _NEED_A_BEAM or steered)
+    ):
+        yield "has minimal sampling, and this reads each cut between its samples, so give it the prepared pattern"
     if not (inputs.radius_m or inputs.beam.whole) and (method in _NEED_A_BEAM or steered):
         yield "has a cut that ends within its main beam, and this needs θ as the signed rotation through it"
     if method in _NEED_A_BEAM and inputs.radius_m:

@@ -35,8 +35,8 @@ def as_pattern(raw: xr.Dataset, run: RunFile, points: list[Point], angles_deg: S
 def _with_planned_grid(measurement: xr.Dataset, scan: PatternScan) -> xr.Dataset:
     assert scan.minimal_grid
     message = (
-        "The sampling is minimal, so this holds only the directions that `antenna.radius` needs. Every analysis "
-        "first fills in the planned grid, and the prepared pattern has all of it."
+        "The sampling is minimal, so the run holds only the directions that `antenna.radius` needs. The planned grid "
+        "is filled in for every analysis, for the prepared pattern, and for an export in a solver's format."
     )
     with_grid = measurement.assign_attrs({GRID_ATTRIBUTE: scan.minimal_grid.as_text()})
     return add_findings(with_grid, [note(NOT_FILLED, message)])

@@ -14,6 +14,7 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._wording import command, only_for
 from mmrange.procedures._acquisition.engine import stored_scan
 from mmrange.procedures._acquisition.own_range import own_range
+from mmrange.procedures._acquisition.radius_review import review_radius
 from mmrange.procedures._acquisition.replay import fitted_to_replay
 from mmrange.procedures._acquisition.run_record import check_nothing_lost
 from mmrange.procedures._acquisition.session import Opener
@@ -68,6 +69,7 @@ def measure(
                 plan = fitted_to_replay(plan, session.replay, guard)
             with _saying_what_is_stored(path, listener, how_to_go_on, began=lambda: engine.began):
                 engine.start(plan, path)
+    send_all(listener, review_radius(scan.settings, path))
 
 
 def resume(
@@ -94,12 +96,14 @@ def resume(
             _saying_what_is_stored(path, listener, how_to_go_on, began=lambda: True),
             opener(range_file) as session,
         ):
-            guard = session.connect(stored_scan(run).settings.specimen)
+            scan = stored_scan(run).settings
+            guard = session.connect(scan.specimen)
             if home:
                 _home_again(guard, run, listener)
             if session.replay:
                 session.replay.check(list(run.plan()), run.info["frequency_hz"])
             session.engine(guard, listener).resume(run)
+    send_all(listener, review_radius(scan, path))
 
 
 def _home_again(guard: Guard, run: RunFile, listener: Listener) -> None:

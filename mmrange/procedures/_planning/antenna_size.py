@@ -22,6 +22,11 @@ def check_antenna_size(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
     if radius_m >= distance_m and not range_file.settings.compact:
         problem = f"the antenna would reach the receiver, which stands at {distance_m * 1e3:g} mm"
         raise key_error(scan.source, "antenna.radius", problem, remedy='give it with its unit, like "5 mm"')
+    if pattern.sampling == "minimal" and pattern.offsets and range_file.settings.compact:
+        problem = (
+            "on a compact range, a correction reads each offset's cut between its samples, and needs them all"
+        )
+        raise key_error(scan.source, "sampling", problem, remedy='write "full", or remove the offsets')
     sampling = sampling_of(pattern, range_file.settings)
     assert sampling
     return _check_distance(pattern, radius_m, distance_m, sampling) + _check_steps(

@@ -22,6 +22,7 @@ from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, Reading, RunFile, estimate_size_bytes
 from mmrange.data._settings.axes import POSITIONER
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
@@ -219,6 +220,11 @@ class Replay(Scene):
                 f"{name} does not hold this scan's points, and only a pattern without offsets can be "
                 "interpolated",
                 remedy="replay its own scan, once that is complete",
+            )
+        if GRID_ATTRIBUTE in self.measurement.attrs:
+            raise InputError(
+                f"{name} has minimal sampling, so its points lie too far apart to be interpolated",
+                remedy="save its prepared pattern, which has the whole grid, and replay that",
             )
         self._states.check(points)
         self._check_components(points)

@@ -20,9 +20,11 @@ from mmrange.data._measurement import POSITIONS
 from mmrange.data._settings.minimal_grid import MEASURED_SHARE, MinimalGrid
 from mmrange.data._wording import command
 
+TOO_SMALL = "radius-too-small"
 _TABLE = "Minimal sampling"
 _FREQUENCIES_POOLED = 5
 _ENOUGH_TO_BOUND_NOISE = 8
+_FEWEST_TO_GATE = 16
 _NOISE_DOUBT = 2.0
 """By this factor the noise may exceed its estimate."""
 _CREST = 10.0
@@ -58,9 +60,7 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     message = _too_small(filled, grid, failing)
     if np.isnan(shown_noise).all():
         message += " Neither the sweep nor a ring on the pole shows the noise; if it is that high, raise `tolerance`."
-    return add_findings(
-        result, [warning("radius-too-small", message, _figures_in_doubt(filled, failing, peak))]
-    )
+    return add_findings(result, [warning(TOO_SMALL, message, _figures_in_doubt(filled, failing, peak))])
 
 
 def _most_of_noise(misfit: Misfit) -> float:
@@ -120,8 +120,13 @@ def _too_small(filled: xr.Dataset, grid: MinimalGrid, failing: Real) -> str:
         message += (
             f" The cause may also be the elevation's zero, which seems {zero_deg:+.2f}° off and is left so."
         )
-    if even_step_hz(filled["frequency_hz"].values) and "correction" not in filled.attrs:
-        message += f" If the cause is an echo of the room, {command('correct', 'gate')} removes it before this check."
+    frequency_hz = filled["frequency_hz"].values
+    if (
+        frequency_hz.size >= _FEWEST_TO_GATE
+        and even_step_hz(frequency_hz)
+        and "correction" not in filled.attrs
+    ):
+        message += f" If the cause is an echo, {command('correct', 'gate')} can remove it before this check."
     return message
 
 

@@ -34,7 +34,7 @@ _COORDINATES = {
 _AS_WRITTEN = re.compile(
     r"point|repeat|quantity|simulated|mirror_symmetric|s11_plane|s21_calibrated|analyzer_calibrated|"
     r"focal_length_m|offset_angle_deg|hologram_distance_m|design_frequency_hz|steering_removed|unhelped|ring_points|"
-    r"polarization_readback_deg|second_sweep_time_s|"
+    r"polarization_readback_deg|second_sweep_time_s|measured_share|"
     r"parallax_removed|point_noise_gain_db|(?:[xyz]|feed)_readback_m|az_deg|el_deg|u|v|bias_\w+_[va]"
 )
 _WORDS = {

@@ -1,0 +1,52 @@
+"""A first check of a minimal run's radius, while the antenna is still mounted."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+
+from mmrange.data._errors import MmrangeError
+from mmrange.data._findings import Finding
+from mmrange.data._history import findings_of
+from mmrange.data._runs.run_file import RunFile
+from mmrange.data._settings.scan_file import PatternScan, Scan
+
+_FREQUENCIES = 24
+_STATES = 3
+"""So many are tried, since the operator waits. The analyses check them all."""
+
+
+def review_radius(scan: Scan, path: Path) -> list[Finding]:
+    """The warning that an analysis would give. The run does not store it, since a gate may remove its cause.
+
+    A scan with offsets is checked only once its positions are combined.
+    """
+    if not isinstance(scan, PatternScan) or scan.sampling != "minimal" or scan.offsets:
+        return []
+    from mmrange.analysis._field.splitting import each_state
+    from mmrange.analysis._preparation.minimal.radius_check import TOO_SMALL
+    from mmrange.analysis._preparation.prepare import prepare
+    from mmrange.data._formats import read_measurement
+    from mmrange.data._formats.base import ReadOptions
+    from mmrange.data._states import states_of
+
+    with contextlib.suppress(
+        MmrangeError, MemoryError
+    ):  # the run is complete, whatever its analysis will say
+        with RunFile(path) as stored:
+            swept_hz = stored.info["frequency_hz"]
+        tried_hz = tuple(swept_hz[number] for number in _spread(len(swept_hz), _FREQUENCIES))
+        run = read_measurement(path, ReadOptions(frequencies_hz=tried_hz))
+        states = states_of(run)
+        tried = [states[number] for number in _spread(len(states), _STATES)]
+        for part in [part for _, part in each_state(run, tried)] or [run]:
+            if found := [
+                each for each in findings_of(prepare(part, parallax=False)) if each.code == TOO_SMALL
+            ]:
+                return found
+    return []
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """At most so many numbers below `count`, with the first and the last."""
+    return [round(number) for number in np.linspace(0, count - 1, min(most, count))]
