@@ -13,7 +13,7 @@ from mmrange.analysis._antenna.distant_field import far_values
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import cut_at, with_planes
 from mmrange.analysis._field.field import Field, unit_vectors
-from mmrange.analysis._field.noise import flown_errors
+from mmrange.analysis._field.noise import hidden_errors
 from mmrange.analysis._field.phase_fit import (
     Fit,
     Sphere,
@@ -106,7 +106,7 @@ class Fitter:
             phase = np.exp(-1j * center_rad(measurement, field.theta_deg, field.phi_deg))
             field = replace(field, e_theta=field.e_theta * phase, e_phi=field.e_phi * phase)
         self._field = field
-        self._least_noise = flown_errors(measurement).as_independent * np.sqrt(whole.power().max(axis=0))
+        self._least_noise = hidden_errors(measurement).as_independent * np.sqrt(whole.power().max(axis=0))
         self._checked = spread_over(frequency_hz.size, _CHECKED_FREQUENCIES)
         self._other_field: Field | None = None
         """A second estimate of the far field, at the frequencies that are checked."""
@@ -249,11 +249,11 @@ class Fitter:
             noise_m[i] = np.fmin(error_m[i], residual.noise_m())
             slow_error_m[i] = residual.slow_error_m(point_m[i] + self._origin_m[i])
         for i in np.flatnonzero((self._least_noise > 0) & np.isfinite(point_m).all(axis=1)):
-            # The points of a flight share their errors, so neither the residual nor the scatter tells their effect.
+            # Flown or filled-in points share their errors, so neither the residual nor the scatter tells their effect.
             scatter = Scatter(self._least_noise[i], 0.0)
-            of_flights_m = Residual(sphere, values[:, i], self._k[i], point_m[i], scatter).noise_m()
-            error_m[i] = np.maximum(error_m[i], of_flights_m)
-            noise_m[i] = np.maximum(noise_m[i], of_flights_m)
+            of_fit_m = Residual(sphere, values[:, i], self._k[i], point_m[i], scatter).noise_m()
+            error_m[i] = np.maximum(error_m[i], of_fit_m)
+            noise_m[i] = np.maximum(noise_m[i], of_fit_m)
         if other is not None:
             others = (self.values_of(other) * inside[:, self._checked])[used]
             for i in checked:

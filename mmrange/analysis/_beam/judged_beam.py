@@ -28,7 +28,7 @@ from mmrange.analysis._beam.strays import AS_NOISE, check_strays_show, stray_siz
 from mmrange.analysis._beam.transform_error import TransformError
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
-from mmrange.analysis._field.noise import flown_errors, how_to_lower_noise, is_measured, noise_rms
+from mmrange.analysis._field.noise import hidden_errors, how_to_lower_noise, is_measured, noise_rms
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, among, note
 from mmrange.data._transformed import ERROR
@@ -72,11 +72,11 @@ class JudgedBeam:
         if self.transform:
             self._strays = stray_size(power, self._ripple, self.frequency_hz, self.transform.at_peak)
         elif is_measured(measurement):
-            flown = flown_errors(measurement)
+            hidden = hidden_errors(measurement)
             peak = np.sqrt(field.power().max(axis=0))
-            noise = np.maximum(self._noise_rms(), flown.of_point * peak)
+            noise = np.maximum(self._noise_rms(), hidden.of_point * peak)
             shown = stray_size(power, self._ripple, self.frequency_hz, noise)
-            self._strays = np.maximum(shown, flown.strays * peak)
+            self._strays = np.maximum(shown, hidden.strays * peak)
         self._strays_lead = AS_NOISE * self._strays > noise
         self.noise = np.maximum(noise, AS_NOISE * self._strays)
         """The rms of a sample's noise, or of the noise that is as bad as its strays. Zero where none is known."""

@@ -1,4 +1,4 @@
-"""The receiver's noise, read from the floor of the impulse response, and the errors that a flown pattern hides."""
+"""The receiver's noise, read from the floor of the impulse response, and the errors that a fitted pattern hides."""
 
 import math
 from typing import NamedTuple
@@ -10,20 +10,25 @@ from mmrange.analysis._result import Complex, Real, mean_power
 from mmrange.data import _transformed
 from mmrange.data._flights.provenance import Resampling
 from mmrange.data._measurement import has_phase, is_power
+from mmrange.data._settings.minimal_grid import MEASURED_SHARE
 
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
 _BAND = 48
 _TRACES = 64
+_BEYOND_NOISE = 2.0
+FILL_SCATTER = "fill_scatter_db"
+FILL_NOISE = "fill_noise_db"
+"""Of a filled pattern, against its peak: the measured points' misfit, and how much of that is noise."""
 _COARSEST_DIGIT = 0.1
 """Of the step. Frequencies that are rounded more coarsely may as well be uneven."""
 _FEWEST_ROUNDED = 8
 """A shorter list may lie near even steps by chance."""
 
 
-class FlownErrors(NamedTuple):
-    """What the fit of flights has smoothed away, as amplitudes over the peak's, at each frequency.
+class HiddenErrors(NamedTuple):
+    """What a fit has smoothed away, as amplitudes over the peak's, at each frequency.
 
-    Whoever judges errors by a pattern's roughness must take no less than these. They are zero without flights.
+    Whoever judges errors by a pattern's roughness must take no less than these. They are zero without a fit.
     """
 
     sweep_noise: Real
@@ -34,17 +39,33 @@ class FlownErrors(NamedTuple):
     """Neighbouring points share their errors. Independent ones of this size would do as much to a mean or a fit."""
 
 
-def flown_errors(measurement: xr.Dataset) -> FlownErrors:
+def flown_errors(measurement: xr.Dataset) -> HiddenErrors:
     frequency_hz = measurement["frequency_hz"].values
     resampling = Resampling.of(measurement.attrs)
     if resampling is None or _transformed.is_transformed(measurement):  # whose predicted error holds them
-        return FlownErrors(*np.zeros((4, frequency_hz.size)))
+        return HiddenErrors(*np.zeros((4, frequency_hz.size)))
     noise, strays, of_point = (
         resampling.share(level_db, frequency_hz)
         for level_db in (resampling.noise_db, resampling.stray_db, resampling.error_db)
     )
     as_independent = np.hypot(noise, strays) / math.sqrt(resampling.sweeps_per_point)
-    return FlownErrors(noise, strays, of_point, np.maximum(as_independent, of_point))
+    return HiddenErrors(noise, strays, of_point, np.maximum(as_independent, of_point))
+
+
+def hidden_errors(measurement: xr.Dataset) -> HiddenErrors:
+    """Those of its flights, or those that filling in a minimal scan has smoothed away, whichever are larger."""
+    flown = flown_errors(measurement)
+    if _transformed.is_transformed(measurement) or not {FILL_SCATTER, FILL_NOISE, MEASURED_SHARE} <= set(
+        measurement
+    ):
+        return flown
+    scatter, noise = (
+        np.nan_to_num(10 ** (measurement[name].values / 20)) for name in (FILL_SCATTER, FILL_NOISE)
+    )
+    strays = np.where(scatter > _BEYOND_NOISE * noise, scatter, 0)
+    sweeps_per_point = max(float(measurement[MEASURED_SHARE].mean()), 1 / measurement.sizes["point"])
+    filled = HiddenErrors(noise, strays, noise, scatter / math.sqrt(sweeps_per_point))
+    return HiddenErrors(*np.maximum(flown, filled))
 
 
 def even_step_hz(frequency_hz: Real) -> float | None:

@@ -16,6 +16,7 @@ from mmrange.analysis._field.validity import invalid_attribute
 from mmrange.analysis._preparation.drift_removal import remove_drift
 from mmrange.analysis._preparation.joints.common_squint import check_common_squint
 from mmrange.analysis._preparation.minimal.filling import Filling
+from mmrange.analysis._preparation.minimal.radius_check import with_noise_of_the_pole
 from mmrange.analysis._preparation.mountings import join_mountings
 from mmrange.analysis._preparation.parallax import remove_parallax
 from mmrange.analysis._preparation.preparation_result import preparation_result
@@ -32,7 +33,7 @@ from mmrange.data._history import (
     with_settled_steps,
 )
 from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
-from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE, MEASURED_SHARE
 from mmrange.data._transformed import INVALID, is_transformed
 from mmrange.data._wording import typed_or_python
 
@@ -130,6 +131,8 @@ def _filled_and_joined(measurement: xr.Dataset, stitch: bool, balance: bool) -> 
 
     Omitted rings come last, since a cut is a smooth series only once the elevation's zero is corrected.
     """
+    if {MEASURED_SHARE, "theta_deg", "phi_deg", "polarization"} <= set(measurement.data_vars):
+        measurement = with_noise_of_the_pole(measurement)  # a table that was exported after its preparation
     if GRID_ATTRIBUTE not in measurement.attrs:
         return join_mountings(fill_rings(measurement), stitch, balance)
     filling = Filling(measurement)

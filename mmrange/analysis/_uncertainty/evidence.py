@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from mmrange.analysis._antenna.phase_center import phase_center
 from mmrange.analysis._field.field import directions_of, field_of, fold, groups
-from mmrange.analysis._field.noise import even_step_hz, flown_errors, noise_rms
+from mmrange.analysis._field.noise import even_step_hz, hidden_errors, noise_rms
 from mmrange.analysis._field.phase_fit import center_of
 from mmrange.analysis._field.pole import on_axis
 from mmrange.analysis._field.validity import predicted_error
@@ -21,6 +21,7 @@ from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError
 from mmrange.data._history import steps_of
+from mmrange.data._settings.minimal_grid import MEASURED_SHARE
 from mmrange.data._transformed import PER_M_OF_RADIUS, is_transformed, record_of
 
 COVERAGE_FACTOR = 1.96
@@ -59,6 +60,12 @@ class Evidence:
         points &= np.isfinite(measurement["s21"].values).all(axis=1)
         self._s21 = measurement["s21"].values[points]
         self._phi_deg = phi[points]
+        self._shares = np.ones(points.sum())
+        """How much of a sweep each of those points stands for. Points that are filled in share their sweeps."""
+        if MEASURED_SHARE in measurement and measurement[MEASURED_SHARE].values[points].any():
+            self._shares = measurement[MEASURED_SHARE].values[points]
+        elif MEASURED_SHARE in measurement:  # the direction is known as well as by one sweep
+            self._shares /= points.sum()
         self._is_phi = np.ones(points.sum(), bool)
         if field.measured:
             self._is_phi = measurement["polarization"].values[points] == "phi"
@@ -71,7 +78,7 @@ class Evidence:
         error = predicted_error(measurement, field)
         self.transform_error = None if error is None else error[samples][0] / self._level
         """The rms error that a transform predicts in that direction, against its level. The noise is a part of it."""
-        self._sweeps = 1 if error is not None else points.sum() / (2 if self._axis.is_vector else 1)
+        self._sweeps = 1 if error is not None else self._shares.sum() / (2 if self._axis.is_vector else 1)
 
     @property
     def noise(self) -> Real | None:
@@ -106,17 +113,19 @@ class Evidence:
         strong = np.median(expected / self._level, axis=1) > 0.5
         if not self._whole:
             fitted = np.unique(group[strong]).size
-        freedom = strong.sum() - fitted
+        sweeps = round(self._shares[strong].sum())
+        freedom = sweeps - fitted
         if freedom < 1:
             return None
         power = np.maximum((expected[strong] ** 2).mean(axis=0), 1e-300)
-        variance = ((size - expected)[strong] ** 2).sum(axis=0) / freedom / power
+        squares = self._shares[:, None] * (size - expected) ** 2
+        variance = squares[strong].sum(axis=0) / freedom / power
         noise = 0 * power if self._noise is None else self._noise**2 / 2 / power
         if freedom < 10:  # too few for each frequency alone
             variance, noise = (np.full(power.size, each.mean()) for each in (variance, noise))
             freedom *= power.size
         widening = stdtrit(freedom, 0.975) / COVERAGE_FACTOR
-        return Scatter(DB_PER_NEPER * widening * np.sqrt(_beyond(variance, noise)), int(strong.sum()))
+        return Scatter(DB_PER_NEPER * widening * np.sqrt(_beyond(variance, noise)), sweeps)
 
     def radius_error(self, error_m: float | None) -> float | None:
         """What so much of an error in the range's radius does to a transform's field, against the peak."""
@@ -146,7 +155,7 @@ class Evidence:
         )
         shown = None if self.noise is None else self._echoes(leading[np.unique(chosen)], self.noise)
         # A flight's fit leaves out much of an echo, but it takes in jitter and vibration, which no gate shows.
-        return None if shown is None else np.maximum(shown, flown_errors(self.measurement).strays)
+        return None if shown is None else np.maximum(shown, hidden_errors(self.measurement).strays)
 
     def _echoes(self, traces: Complex, noise: Real) -> Real | None:
         """The ripple that a gate removes, against the strongest trace. A coarse sweep folds some into the gate."""

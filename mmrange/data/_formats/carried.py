@@ -19,6 +19,7 @@ from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
 from mmrange.data._polarization import SWITCH_BALANCE, TURNED
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
 from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE, RECEIVER_ENTRY
 from mmrange.data._transformed import is_transformed
 
@@ -29,6 +30,11 @@ _MOST_CHARACTERS = 25_000  # which a spreadsheet's cell holds, and the part of a
 _OF_THE_POSITIONER = {TURNED: (1,), THETA_IS_NO_AXIS: (1,), SWITCH_BALANCE: ("stated", "unknown")}
 _UNREADABLE = warning(
     "warnings-not-carried", "The file's record of its warnings cannot be read any more; export it again."
+)
+_GRID_LOST = warning(
+    "grid-not-carried",
+    "The points are those of a minimal scan, whose planned grid this file has no room for, so they are neither filled "
+    "in nor checked; export the prepared pattern, or use .nc or .mat.",
 )
 
 
@@ -42,6 +48,8 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
         records.append(json.dumps({"positioner": of_positioner}))
     if resampling := Resampling.of(measurement.attrs):
         records.append(json.dumps({"resampled": resampling._asdict()}))
+    if GRID_ATTRIBUTE in measurement.attrs:
+        records.append(_of_the_grid(measurement))
     left_out = []
     for finding in only_warnings(findings_of(add_findings(measurement, more))):
         if sum(map(len, records)) + len(_record(finding)) < _MOST_CHARACTERS:
@@ -52,6 +60,12 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
         message = f"The data had {len(left_out)} more warnings than this file has room for; see its source."
         records.append(_record(warning("warnings-not-carried", message)))
     return records + _of_the_receiver(measurement, _MOST_CHARACTERS - sum(map(len, records)))
+
+
+def _of_the_grid(measurement: xr.Dataset) -> str:
+    """The planned grid of a minimal scan, or where that has no room a warning that it is lost."""
+    record = json.dumps({"minimal_grid": str(measurement.attrs[GRID_ATTRIBUTE])})
+    return record if len(record) < _MOST_CHARACTERS / 2 else _record(_GRID_LOST)
 
 
 def _of_the_positioner(attrs: Mapping[str, Any]) -> dict[str, Any]:
@@ -124,6 +138,8 @@ def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
             case {"resampled": dict(content)} if resampling := Resampling.from_json(content):
                 measurement = measurement.assign_attrs(resampling.attribute())
                 findings.append(resampling.finding())
+            case {"minimal_grid": str(grid)}:
+                measurement = measurement.assign_attrs({GRID_ATTRIBUTE: grid})
             case {"positioner": dict(attrs)}:
                 measurement = measurement.assign_attrs(_of_the_positioner(attrs))
             case {"message": str(message)} if finding := from_json(record, _as_line(message)):

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from mmrange import analysis
+from mmrange.analysis._field.noise import hidden_errors
 from mmrange.analysis._near_field.as_measured import prepared_as_measured
+from mmrange.analysis._uncertainty.evidence import Evidence
 from mmrange.data._errors import InputError
 from mmrange.data._findings import naming
 from mmrange.data._history import findings_of
@@ -74,7 +76,7 @@ def test_the_mountings_are_joined_before_the_rings_are_filled_in():
         (with_source(SMALL, [-10e-3, 0, 4e-3], -20), CAP),
         (SMALL.moved([2.4e-3, -1.8e-3, 0]), CAP),
         (SMALL.moved([0, 0, 8e-3]), CAP),
-        (zoo.disc(5e-3), SECTOR),
+        (zoo.fan(6e-3, steer_deg=(20, 30)), SECTOR),
     ],
     ids=["probe", "off centre", "above the origin", "larger"],
 )
@@ -93,30 +95,47 @@ def test_a_radius_that_is_too_small_gives_one_that_will_do(antenna, regions):
     assert not radius_warning(right)
 
 
+def test_a_beam_between_the_rings_puts_the_whole_pattern_in_doubt():
+    warning = radius_warning(filled(measured(zoo.disc(30e-3, steer_deg=(3, 30)), minimal_scan(1e-3, CUTS))))
+    assert 'sampling = "full"' in warning.message
+    assert all(naming([warning], key) for key in ("peak_db", "hpbw_phi0_deg", "directivity_dbi", "z_m"))
+
+
 def test_a_single_ring_is_checked_by_its_azimuths():
     ring = [{"theta": [40], "phi": steps(0, 355, 5)}]
     assert radius_warning(filled(measured(SMALL.moved([3e-3, 0, 0]), minimal_scan(1e-3, ring))))
     assert not radius_warning(filled(measured(SMALL, minimal_scan(1e-3, ring))))
 
 
-def test_noise_and_an_echo_below_the_tolerance_raise_no_warning():
-    scan = minimal_scan(1e-3, SMALL_CAP)
-    assert not radius_warning(filled(measured(SMALL, scan, zoo.Rig(noise_db=-70))))  # 30 dB below the peak
-    assert not radius_warning(filled(with_echo(measured(SMALL, scan), -52)))
-    assert radius_warning(filled(with_echo(measured(SMALL, scan), -35)))
-    assert not radius_warning(
-        filled(with_echo(measured(SMALL, minimal_scan(1e-3, SMALL_CAP, tolerance=-25)), -35))
-    )
+def test_noise_raises_no_warning():
+    rig = zoo.Rig(noise_db=-70)  # 30 dB below the peak
+    assert not radius_warning(filled(measured(SMALL, minimal_scan(1e-3, SMALL_CAP), rig)))
 
 
-def test_a_gate_removes_an_echo_before_or_after_the_filling():
+@pytest.mark.parametrize(
+    ("echo_db", "tolerance_db", "warns"), [(-52, -45, False), (-35, -45, True), (-35, -25, False)]
+)
+def test_an_echo_counts_only_above_the_tolerance(echo_db, tolerance_db, warns):
+    scan = minimal_scan(1e-3, SMALL_CAP, SWEEP_HZ[::2], tolerance=tolerance_db)
+    assert bool(radius_warning(filled(with_echo(measured(SMALL, scan), echo_db)))) == warns
+
+
+def test_the_smoothness_of_a_filled_pattern_does_not_hide_its_noise():
+    """On the axis, five sweeps of each polarisation stand behind the 72 points."""
+    rig = zoo.Rig(noise_db=-80)
+    pattern = filled(measured(SMALL, minimal_scan(1e-3, CAP, SWEEP_HZ[::2]), rig))
+    peak = np.abs(pattern["s21"].values).max(axis=0)
+    assert np.median(hidden_errors(pattern).of_point * peak) == pytest.approx(1e-4, rel=0.3)
+    of_five_sweeps_db = 20 / np.log(10) * 1e-4 / peak / np.sqrt(2 * 5)
+    assert np.median(Evidence(pattern).axis_noise_db / of_five_sweeps_db) == pytest.approx(1, rel=0.3)
+
+
+def test_a_gate_removes_an_echo_before_the_radius_is_checked():
     run = with_echo(measured(SMALL, minimal_scan(1e-3, SMALL_CAP, SWEEP_HZ)), -25, (-0.12, 0, 0.02))
     assert radius_warning(filled(run))
     corrected = filled(analysis.correct(run, "gate"))
     assert not radius_warning(corrected)
-    gated = analysis.time_gate(filled(run), time_gate_s=0.5e-9)
-    for pattern in (corrected, gated):
-        assert errors_db(pattern.isel(frequency_hz=[15]), SMALL)[0] < -50
+    assert errors_db(corrected.isel(frequency_hz=[15]), SMALL)[0] < -60
 
 
 def test_an_unfinished_run_is_filled_only_between_its_rings():

@@ -14,9 +14,10 @@ from mmrange.procedures._control import Stopped
 from mmrange.procedures._planning.plan import make_plan
 from tests.support import closed_forms
 from tests.support.damage import alter
-from tests.support.geometries import a_range_of, changes_for
+from tests.support.geometries import changes_for
 from tests.support.lab import Lab, a_compact_range, a_range, a_scan, write_range, write_scan
 from tests.support.minimal_scans import CUTS, PAPER, minimal_scan, radius_warning, steps
+from tests.support.scanner import a_scanner
 
 MINIMAL = {"sampling": "minimal", "antenna": {"radius": "1 mm"}}
 SMALL_CAP = [{"theta": steps(0, 12, 1), "phi": steps(0, 345, 15)}]
@@ -71,7 +72,7 @@ def test_hook_offsets_keep_two_rings_in_common():
         ({"antenna": None}, a_range, "antenna.radius"),
         ({"region": [{"azimuth": [0, 5], "elevation": [0]}]}, a_range, "sampling"),
         ({"sweep": None, "transmitter": {"frequency": "275 GHz"}}, a_range, "sampling"),
-        ({"region": [{"theta": [0, 5], "phi": [0]}]}, lambda: a_range_of("planar"), "sampling"),
+        ({"region": [{"theta": [0, 5], "phi": [0]}]}, a_scanner, "sampling"),
         (
             {"region": [{"theta": [0, 5], "phi": [0]}], "offsets": {"x": [0, "1 mm"]}},
             a_compact_range,
@@ -129,10 +130,10 @@ def test_a_stopped_run_that_has_lost_its_plan_is_recovered_and_resumed(tmp_path)
 def test_a_run_warns_of_its_radius_as_it_ends_and_its_exports_keep_the_grid(tmp_path):
     range_path = write_range(tmp_path, simulation={"phase_center": ["6 mm", 0, 0]})
     scan_path = write_scan(tmp_path, **MINIMAL, region=SMALL_CAP, polarizations=["theta"])
-    events = []
-    with mmrange.open_range(range_path) as simulated:
-        run = simulated.run(mmrange.load_scan(scan_path), tmp_path / "a.mmrun", on_event=events.append)
-    assert "radius-too-small" in [getattr(event, "code", "") for event in events]
+    messages = []
+    with mmrange.open_range(range_path, on_message=messages.append) as simulated:
+        run = simulated.run(mmrange.load_scan(scan_path), tmp_path / "a.mmrun")
+    assert any("do not fit an antenna within 1 mm" in message for message in messages)
     assert "minimal-sampling" in [finding.code for finding in findings_of(run)]
     expected = analysis.prepare(run, drift=False)
     for suffix in ("nc", "mat", "csv"):

@@ -58,8 +58,9 @@ class Misfits:
     def add_cuts(self, region: PlannedGrid, rings: Index, power: Real, spare: Real, sweeps: Real) -> None:
         """For each ring: the mean misfit of its samples, how much of each is spare, and the sweeps behind them."""
         for ring, own, share, count in zip(rings.tolist(), power, spare, np.maximum(sweeps, 1), strict=True):
-            # Two cuts through the pole are one.
-            self._along_cuts[region][ring].append(Misfit(count * own, count * share, count / 2))
+            # A flown ring has more points than orders, and two cuts through the pole are one.
+            independent = min(count, 2 * region.ring_order(region.theta_deg[ring]) + 1) / 2
+            self._along_cuts[region][ring].append(Misfit(count * own, count * share, independent))
 
     def of_all_azimuths(self) -> Misfit | None:
         """An error of the elevation's zero does not reach it."""

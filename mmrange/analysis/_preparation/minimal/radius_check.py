@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import groups, values_or_zeros
-from mmrange.analysis._field.noise import even_step_hz, noise_rms
+from mmrange.analysis._field.noise import FILL_NOISE, FILL_SCATTER, even_step_hz, noise_rms
 from mmrange.analysis._preparation.joints.consequences import Consequences
 from mmrange.analysis._preparation.joints.passes import Points
 from mmrange.analysis._preparation.minimal.misfits import Misfit, Misfits, pooled
@@ -38,7 +38,7 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     of_rings = list(misfits.of_each_ring())
     if not of_rings:
         return filled
-    peak = np.maximum(np.nan_to_num(power_of(filled["s21"].values), posinf=0).max(axis=0), 1e-300)
+    peak = _peak_power(filled)
     shown_noise = _noise_power(filled)
     if (along_rings := misfits.of_all_azimuths()) and along_rings.independent >= _ENOUGH_TO_BOUND_NOISE:
         shown_noise = np.minimum(shown_noise, along_rings.of_one_sample)
@@ -49,10 +49,13 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     )
     worst = np.max([each.of_one_sample for each in of_rings], axis=0) / peak
     scatter = np.maximum(pooled(of_rings).of_one_sample, noise) / peak
+    figures = {
+        "fill_misfit_db": (worst, "Misfit of the worst ring"),
+        FILL_SCATTER: (scatter, "Scatter of the measured points"),
+        FILL_NOISE: (np.fmin(scatter, shown_noise / peak), "Of which noise"),
+    }
     result = filled.assign(
-        fill_misfit_db=figure(decibels(worst), "Misfit of the worst ring", "dB", _TABLE),
-        fill_scatter_db=figure(decibels(scatter), "Scatter of the measured points", "dB", _TABLE),
-        fill_noise_db=figure(decibels(np.fmin(scatter, shown_noise / peak)), "Of which noise", "dB", _TABLE),
+        {name: figure(decibels(share), title, "dB", _TABLE) for name, (share, title) in figures.items()}
     )
     if not is_beyond.any():
         return result
@@ -61,6 +64,17 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     if np.isnan(shown_noise).all():
         message += " Neither the sweep nor a ring on the pole shows the noise; if it is that high, raise `tolerance`."
     return add_findings(result, [warning(TOO_SMALL, message, _figures_in_doubt(filled, failing, peak))])
+
+
+def with_noise_of_the_pole(filled: xr.Dataset) -> xr.Dataset:
+    """For a filled pattern whose file has not kept the figures of its check, and whose smoothness hides its noise."""
+    noise_db = decibels(np.nan_to_num(_noise_power(filled)) / _peak_power(filled))
+    return filled.assign(dict.fromkeys((FILL_SCATTER, FILL_NOISE), figure(noise_db, "Noise", "dB", _TABLE)))
+
+
+def _peak_power(filled: xr.Dataset) -> Real:
+    peak: Real = np.nan_to_num(power_of(filled["s21"].values), posinf=0).max(axis=0)
+    return np.maximum(peak, 1e-300)
 
 
 def _most_of_noise(misfit: Misfit) -> float:
