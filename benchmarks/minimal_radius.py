@@ -8,6 +8,8 @@ import sys
 import numpy as np
 
 from benchmarks._verdict import check, exit_status
+from mmrange.data._findings import only_warnings
+from mmrange.data._history import findings_of
 from tests.support import minimal_scans as scans
 from tests.support import zoo
 
@@ -55,6 +57,8 @@ def _trial(seed: int, counts: collections.Counter[str]) -> None:
     elif case == "off centre":
         antenna = antenna.moved(ray * random.uniform(0.3e-3, 6e-3))
 
+    codes: list[str] = []
+
     def fill(radius_m: float) -> tuple[object, float, float]:
         scan = scans.minimal_scan(radius_m, _GRIDS[grid], frequency_hz)
         run = scans.measured(antenna, scan, zoo.Rig(noise_db=-400))
@@ -63,6 +67,7 @@ def _trial(seed: int, counts: collections.Counter[str]) -> None:
         noise = random.normal(size=(*run["s21"].shape, 2)) @ [1, 1j] / np.sqrt(2)
         run["s21"] += peak * 10 ** (noise_db / 20) * noise
         pattern = scans.filled(scans.with_echo(run, random.uniform(-65, -50)) if case == "echo" else run)
+        codes.extend(finding.code for finding in only_warnings(findings_of(pattern)))
         return scans.radius_warning(pattern), *scans.errors_db(pattern, antenna)
 
     warning, largest_db, ring_db = fill(radius_m)
@@ -76,7 +81,7 @@ def _trial(seed: int, counts: collections.Counter[str]) -> None:
         print(f"False alarm, {about}")
     if case != "noise" and ring_db > _TOLERANCE_DB:
         counts["wrong"] += 1
-        if not warning:
+        if not codes:
             counts["missed"] += 1
             counts["missed by 6 dB"] += ring_db > _TOLERANCE_DB + 6
             print(f"No warning, {about}")

@@ -28,7 +28,7 @@ def highest_order(radius_m: float, frequency_hz: float, theta_deg: float = 90.0)
     """That of an antenna within a radius, along the ring at this θ. A cut has the orders of the ring at 90°."""
     wavenumber = 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
     size = wavenumber * radius_m * abs(math.sin(math.radians(theta_deg)))
-    return math.ceil(size + 2.5 * size ** (1 / 3)) + 2
+    return math.ceil(size + 2.5 * math.pow(size, 1 / 3)) + 2
 
 
 def correlation(first_deg: ArrayLike, second_deg: ArrayLike, order: int) -> _Real:
@@ -67,7 +67,8 @@ class SeriesFit:
         return weights
 
     def _parts(self, at_deg: ArrayLike) -> _Real:
-        return correlation(at_deg, self._angles_deg, self._order) @ self._shapes
+        parts: _Real = correlation(at_deg, self._angles_deg, self._order) @ self._shapes
+        return parts
 
 
 @functools.lru_cache(maxsize=512)

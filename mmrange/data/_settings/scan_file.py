@@ -512,7 +512,8 @@ class PatternScan(_Scan):
         regions = []
         for region, planned in zip(self.region, grid.regions, strict=True):
             azimuths = grid.kept_of(planned)
-            keys = dict(region) | {"theta": tuple(azimuths), "phi": planned.phi_deg, "antenna_radius": None}
+            keys: dict[str, Any] = dict(region)
+            keys |= {"theta": tuple(azimuths), "phi": planned.phi_deg, "antenna_radius": None}
             if set(azimuths.values()) == {planned.phi_deg}:
                 regions.append(Region.model_construct(**keys))
             else:

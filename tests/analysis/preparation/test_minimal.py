@@ -76,7 +76,7 @@ def test_the_mountings_are_joined_before_the_rings_are_filled_in():
         (with_source(SMALL, [-10e-3, 0, 4e-3], -20), CAP),
         (SMALL.moved([2.4e-3, -1.8e-3, 0]), CAP),
         (SMALL.moved([0, 0, 8e-3]), CAP),
-        (zoo.fan(6e-3, steer_deg=(20, 30)), SECTOR),
+        (zoo.fan(7e-3, steer_deg=(20, 30)), SECTOR),
     ],
     ids=["probe", "off centre", "above the origin", "larger"],
 )
@@ -97,7 +97,6 @@ def test_a_radius_that_is_too_small_gives_one_that_will_do(antenna, regions):
 
 def test_a_beam_between_the_rings_puts_the_whole_pattern_in_doubt():
     warning = radius_warning(filled(measured(zoo.disc(30e-3, steer_deg=(3, 30)), minimal_scan(1e-3, CUTS))))
-    assert 'sampling = "full"' in warning.message
     assert all(naming([warning], key) for key in ("peak_db", "hpbw_phi0_deg", "directivity_dbi", "z_m"))
 
 

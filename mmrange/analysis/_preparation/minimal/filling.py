@@ -149,7 +149,7 @@ class Filling:
             between = np.setdiff1d(np.arange(own[0], own[-1]), own)
             rings = between[fit.variance(planned_deg[between]) <= _SUPPORTED]
             nearest = own[np.abs(np.subtract.outer(planned_deg[rings], planned_deg[own])).argmin(axis=1)]
-            s21 = np.tensordot(fit.weights(planned_deg[rings]), samples, 1)
+            s21: Complex = np.tensordot(fit.weights(planned_deg[rings]), samples, 1)
             beside = _taken(points, cells[nearest][:, cuts].ravel())
             added.append(
                 beside._replace(
@@ -169,7 +169,7 @@ def _points_of(measurement: xr.Dataset) -> _Points:
 
 
 def _taken(points: _Points, chosen: Index) -> _Points:
-    return _Points(*(column[chosen] for column in points))
+    return _Points._make(column[chosen] for column in points)
 
 
 def _as_measurement(source: xr.Dataset, parts: list[_Points]) -> xr.Dataset:
