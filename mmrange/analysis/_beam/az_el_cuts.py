@@ -20,6 +20,7 @@ _WORDS = {key: name.lower() for key, name in AZ_EL_NAMES.items()}
 _SAME_AS = {"az": "hpbw_cross_plane_deg", "el": "hpbw_scan_plane_deg"}
 """For a beam at the horizon, the width through the beam that lies along each."""
 _HORIZON_DEG = 30.0  # to either side of it
+_AS_BRIGHT_DB = 0.1
 _FINE_STEPS = 16
 _COARSE_FOR_WIDTH = 0.6  # of the half-power width
 _COARSE_FOR_LOBES = 0.4
@@ -71,6 +72,9 @@ class AzElCuts:
         if field.scattered and not on_az_el:
             return
         at_horizon = np.abs(field.theta_deg[level_db.argmax(axis=0)] - 90) <= _HORIZON_DEG
+        # The peak of a dipole that lies across the axis runs all round it.
+        axis_db = level_db[field.theta_deg == 0].max(axis=0, initial=-np.inf)
+        at_horizon &= axis_db < level_db.max(axis=0) - _AS_BRIGHT_DB
         self._is_lone_ring = not on_az_el and (is_one_ring(field) or bool(on_lone_rings(field).any()))
         if not (on_az_el or self._is_lone_ring or at_horizon.any()):
             return
@@ -142,7 +146,7 @@ class AzElCuts:
     def _has_width(self, name: str, figures: _Figures, applies: Mask, *, is_scanned: bool) -> Mask:
         withheld = np.zeros(applies.size, bool)
         for holds, reason in (
-            (~applies, f"the beam lies over {_HORIZON_DEG:g}° from the horizon"),
+            (~applies, "the beam does not lie at the horizon"),
             (applies & (not is_scanned), "that cut was not measured"),
             (figures.peak_db < self._faint_db, "that cut lies far below the peak, and may be noise"),
             (np.isnan(figures.hpbw_deg), "along that cut, the level does not fall by 3 dB on both sides"),

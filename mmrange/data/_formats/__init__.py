@@ -79,6 +79,11 @@ FORMATS = (  # the more telling a format's content, the earlier it is tried
     csv.FORMAT,
 )
 
+_WITH_EXACT_ANGLES = [
+    each.FORMAT for each in (run, cst_ascii, cst_ffs, feko_ffe, grasp_cut, grasp_grid, grasp_sph, hfss_ffd)
+]
+"""Their angles are planned or computed, and never read back."""
+
 _UNKNOWN_QUANTITY = note(
     "unknown-quantity",
     "The file does not say what its level means, so it is taken as a field, and gives no gain. If you know, say so "
@@ -107,7 +112,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     found = _format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = found.read(source)
-        if found is not run.FORMAT:
+        if found not in _WITH_EXACT_ANGLES:
             measurement = with_real_angles(measurement)
         measurement = with_quantity(checked_measurement(measurement, source), source, found)
     source.check_part_was_found()

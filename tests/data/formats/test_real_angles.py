@@ -151,6 +151,7 @@ OWN_GRIDS = {
     "steps of each cut's own": np.hstack(
         [every_pair(range(-60, 61, 2), [0]), every_pair(range(-60, 61, 3), [90])]
     ),
+    "cuts turned by choice": every_pair(range(-60, 61, 2), (2.783 + np.arange(12) * 15).round(3)),
     "scattered": np.random.default_rng(7).uniform([[0], [0]], [[60], [360]], (2, 600)).round(2),
     "spiral": (np.linspace(0, 60, 500), np.arange(500) * 13.7 % 360),
     "thinned rings": thinned_rings(),

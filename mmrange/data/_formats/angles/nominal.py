@@ -14,7 +14,7 @@ _SCATTER_SHARE = 0.5  # of the gap to the next angle's readings
 _OFF_STEP = 0.25  # of a step
 _OFFSET_OF_EVEN_STEPS = 0.05  # of a step; a larger one is the owner's choice
 _CUTS_APART_DEG = 10.0
-_ROUND_CUT_DEG = 2.5
+_ROUND_CUT_DEG = 2.5  # its odd multiples, like 22.5°, are less likely to be meant
 _FEWEST_STEPS = 3
 _MOST_GROUPINGS = 4
 
@@ -83,7 +83,8 @@ def _as_round_cuts(angles_deg: Real) -> Real | None:
     """The round angles of a few cuts, like 0° and 90° for 0.02° and 89.98°, if all have one."""
     round_deg = np.round(angles_deg / _ROUND_CUT_DEG) * _ROUND_CUT_DEG + 0.0
     are_apart = (np.diff(round_deg) >= _CUTS_APART_DEG).all()
-    return round_deg if are_apart and np.abs(round_deg - angles_deg).max() < _FARTHEST_DEG else None
+    reach_deg = np.where(round_deg % (2 * _ROUND_CUT_DEG), _FARTHEST_DEG / 5, _FARTHEST_DEG)
+    return round_deg if are_apart and (np.abs(round_deg - angles_deg) < reach_deg).all() else None
 
 
 def _each_rounded(middle_deg: Real, scatter_deg: float) -> Real:
