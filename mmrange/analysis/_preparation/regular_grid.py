@@ -19,6 +19,7 @@ from mmrange.data._formats.base import MAX_SAMPLES, RegularPattern
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import require_frequencies, source_of
 from mmrange.data._transformed import is_transformed, is_valid
+from mmrange.data._two_levels import kind_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
@@ -127,6 +128,10 @@ def _check_losses(measurement: xr.Dataset, field: Field) -> list[Finding]:
             f"The {points} points become {field.theta_deg.size} directions: repeats and overlaps are merged."
         )
         findings.append(note("points-merged", message))
+    if kind := kind_of(measurement):
+        pair = "RHCP and LHCP" if kind == "circular" else "co and cross"
+        message = f"Without phase this format holds only the total of {pair}; .nc, .mat and .csv keep both."
+        findings.append(note("not-in-format", message))
     if "s11" in measurement:
         findings.append(note("not-in-format", "This format holds no S11."))
     return findings

@@ -85,3 +85,7 @@ def test_a_vertical_antenna_at_the_horizon_is_polarised_along_theta(tmp_path):
     result = analysis.pattern(mmrange.load(write_table(tmp_path / "a.csv", **columns)))
     assert (result.attrs["co_polar"], result["peak_xpd_db"].item()) == ("theta", pytest.approx(18))
     assert result["az_cut_cross_db"].max() == pytest.approx(vertical_db.max() - 18)
+
+
+def test_a_format_that_cannot_hold_two_levels_says_so(cli):
+    assert "RHCP and LHCP" in cli("convert", OTHER_LABS / "rhcp_and_lhcp_db.csv", "out.cut").err
