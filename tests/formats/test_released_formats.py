@@ -144,9 +144,23 @@ def test_a_version_5_run_with_states_opens_and_resumes(cli, tmp_path):
     assert pattern_error_db(resumed.assign(s21=resumed["s21"] * 10 ** (resumed["state_att"] / 20))) < -45
 
 
-@pytest.mark.parametrize("table", ["info", "plan", "data", "revisit", "event", "tally"])
-def test_the_checksums_of_version_5_are_as_the_manual_says(table):
-    with contextlib.closing(sqlite3.connect(f"{(V6 / 'recovered.mmrun').as_uri()}?mode=ro", uri=True)) as db:
+def test_a_version_5_run_that_was_killed_in_flight_opens_and_resumes(cli, tmp_path):
+    path = Path(shutil.copy(V6 / "flown.mmrun", tmp_path))
+    measurement = read_measurement(path)
+    assert measurement["theta_deg"].values.tolist() == 24 * [10]
+    assert pattern_error_db(measurement) < -55
+    flights = cli("resume", path, "--json").json["flights"]
+    assert (flights["points"], flights["accepted"], flights["unused"]) == (48, 2, 1)
+    assert pattern_error_db(read_measurement(path)) < -55
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [("recovered.mmrun", table) for table in ("info", "plan", "data", "revisit", "event", "tally")]
+    + [("flown.mmrun", table) for table in ("flight", "sweep", "outcome", "timing")],
+)
+def test_the_checksums_of_version_5_are_as_the_manual_says(name, table):
+    with contextlib.closing(sqlite3.connect(f"{(V6 / name).as_uri()}?mode=ro", uri=True)) as db:
         rows = db.execute(f"SELECT * FROM {table}").fetchall()
         tally = json.loads(db.execute("SELECT content FROM tally").fetchone()[0])
     stamp = 0 if table == "tally" else tally["stamp"]

@@ -42,8 +42,9 @@ def random_bits(content, count, seed):
 def is_part_of(part, whole):
     """Whether each point of `part` is one of `whole`, bit for bit and under the same coordinates."""
     rows = np.flatnonzero(np.isin(whole["time_s"], part["time_s"]))
+    may_differ = (*FINDING_ATTRIBUTES, "resampled_json")
     same_settings = all(
-        part.attrs.get(key) == value for key, value in whole.attrs.items() if key not in FINDING_ATTRIBUTES
+        part.attrs.get(key) == value for key, value in whole.attrs.items() if key not in may_differ
     )
     return same_settings and whole.isel(point=rows).equals(part)
 

@@ -9,7 +9,7 @@ import mmrange
 from mmrange import analysis
 from mmrange.data._runs.run_file import RunFile
 from tests.support.closed_forms import pattern_error_db
-from tests.support.damage import alter, command
+from tests.support.damage import alter, command, flip_bits
 from tests.support.lab import Lab, a_scan
 
 RING = {"start": 0, "stop": 350, "step": 10}
@@ -51,6 +51,12 @@ def test_a_damaged_flight_is_flown_again(drifting, tmp_path):
     assert np.flatnonzero(resumed["time_s"] != sound["time_s"]).tolist() == list(second.flight.points)
     assert mmrange.info(tmp_path / "b.mmrun").flights["points"] == 108
     assert pattern_error_db(analysis.prepare(resumed)) < -52
+
+
+def test_no_flipped_bit_changes_a_value_in_silence(drifting, tmp_path):
+    outcomes = flip_bits(drifting[0], tmp_path, 6)
+    assert not [outcome for outcome in outcomes if "WRONG" in outcome]
+    assert outcomes["refused"]
 
 
 def test_a_replay_gives_the_resampled_points_and_says_what_they_are(drifting, tmp_path):
