@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from mmrange.analysis._beam.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, wrapped
-from mmrange.analysis._beam.cut_figures import CutLevels
+from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import MISSES_BEAM_DB
 from mmrange.analysis._catalogue.choices import AZ_EL_NAMES
@@ -34,6 +34,9 @@ class _Figures(NamedTuple):
     step_deg: Any
     side_lobe_db: Any
     side_lobe_deg: Any
+    any_lobe_db: Any
+    """The highest lobe all round, and not only within 90° of the peak."""
+    any_lobe_deg: Any
     peak_db: Any
 
 
@@ -91,7 +94,8 @@ class AzElCuts:
             figures = _Figures(*np.transpose([self._figures_of(line, i) for i, line in enumerate(lines)]))
         given = self._has_width(name, figures, applies, is_scanned=bool(lines))
         width_deg = np.where(given, figures.hpbw_deg + self._correction_deg(name), np.nan)
-        no_lobe = np.where(self._has_lobe(name, figures, given), 0, np.nan)
+        has_lobe = self._has_lobe(name, figures, given)
+        no_lobe = np.where(has_lobe, 0, np.nan)
         self._check_cut(name, figures, given)
         label = name.capitalize()
         self.variables |= {
@@ -104,16 +108,14 @@ class AzElCuts:
             ),
         }
         if self._is_lone_ring and lines:
-            self._keep_highest_lobe(
-                name, lines, figures._replace(side_lobe_db=figures.side_lobe_db + no_lobe)
-            )
+            self._keep_highest_lobe(name, lines, figures, has_lobe)
 
-    def _keep_highest_lobe(self, name: str, lines: list[Line], figures: _Figures) -> None:
+    def _keep_highest_lobe(self, name: str, lines: list[Line], figures: _Figures, has_lobe: Mask) -> None:
         below_db = self._level_db.max(axis=0) - figures.peak_db
-        lobe_db = figures.side_lobe_db - below_db
+        lobe_db = np.where(has_lobe, figures.any_lobe_db - below_db, np.nan)
         higher = (below_db < MISSES_BEAM_DB) & (lobe_db > np.nan_to_num(self.ring_lobe[0], nan=-np.inf))
         for i in np.flatnonzero(higher):
-            angle_deg = figures.side_lobe_deg[i]
+            angle_deg = figures.any_lobe_deg[i]
             sample = lines[i].samples[np.abs(wrapped(lines[i].angle_deg - angle_deg)).argmin()]
             theta_deg, phi_deg = self._field.theta_deg[sample], self._field.phi_deg[sample]
             if name == "az":
@@ -130,11 +132,16 @@ class AzElCuts:
             level_db = np.append(level_db, level_db[0])
         cut = CutLevels(angle_deg, level_db[None])
         width = cut.width()
-        lobe_db, lobe_deg = cut.side_lobe(self._beam.noise[[column]], self._beam.reading.top_db[[column]])
         width_deg = _between_samples_deg(angle_deg, level_db, float(width.width_deg[0]))
-        return _Figures(
-            width_deg, width.step_deg[0], lobe_db[0], wrapped(lobe_deg + shift_deg)[0], cut.peak_db[0]
-        )
+
+        def lobe_within(reach_deg: float) -> tuple[float, float]:
+            beam = self._beam
+            lobe_db, lobe_deg = cut.side_lobe(beam.noise[[column]], beam.reading.top_db[[column]], reach_deg)
+            return lobe_db[0], wrapped(lobe_deg + shift_deg)[0]
+
+        near, anywhere = lobe_within(90), lobe_within(180)
+        is_twin = anywhere[0] > -HALF_POWER_DB  # like the back of a figure of eight
+        return _Figures(width_deg, width.step_deg[0], *near, *(near if is_twin else anywhere), cut.peak_db[0])
 
     def _correction_deg(self, name: str) -> Real | float:
         """What the estimate of the far field adds to a width."""
@@ -160,7 +167,7 @@ class AzElCuts:
 
     def _has_lobe(self, name: str, figures: _Figures, has_width: Mask) -> Mask:
         beam = self._beam
-        found = has_width & ~np.isnan(figures.side_lobe_db)
+        found = has_width & ~np.isnan(figures.any_lobe_db if self._is_lone_ring else figures.side_lobe_db)
         in_doubt = beam.withheld("side_lobe_db") | (beam.correction("side_lobe_db") != 0)
         if (withheld := found & (in_doubt | (figures.step_deg > _COARSE_FOR_LOBES * figures.hpbw_deg))).any():
             message = (

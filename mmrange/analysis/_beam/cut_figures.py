@@ -84,8 +84,8 @@ class CutLevels:
     def widening(self, drop_db: float, width_deg: Real) -> Real:
         return 2 * (1 - self.width(drop_db - 0.5).width_deg / width_deg)
 
-    def side_lobe(self, noise: Real, beam_db: Real) -> tuple[Real, Real]:
-        """The level against the peak, and the θ, of the highest other lobe within 90° of the peak.
+    def side_lobe(self, noise: Real, beam_db: Real, reach_deg: float = 90) -> tuple[Real, Real]:
+        """The level against the peak, and the θ, of the highest other lobe within `reach_deg` of the peak.
 
         It must have a sample on each side. In a cut that holds the pattern's beam, the beam's twin is no side lobe.
         """
@@ -102,7 +102,7 @@ class CutLevels:
         after = np.fmin.accumulate(np.where(self._from_peak >= 0, filled, np.nan), axis=1)
         before = np.fmin.accumulate(np.where(self._from_peak <= 0, filled, np.nan)[:, ::-1], axis=1)[:, ::-1]
         lobe = (
-            (np.abs(theta_deg - theta_deg[self._peak, None]) <= 90)
+            (np.abs(theta_deg - theta_deg[self._peak, None]) <= reach_deg)
             & stands_out(power, np.fmin(before, after), peak_power, noise[:, None])
             & np.pad(level_db[:, 1:-1] >= np.maximum(level_db[:, :-2], level_db[:, 2:]), ((0, 0), (1, 1)))
         )

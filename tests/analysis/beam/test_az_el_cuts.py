@@ -128,6 +128,15 @@ def test_nothing_is_read_between_a_ring_and_one_cut(tmp_path):
     assert result["cut_phi_deg"].values.tolist() == [0]
 
 
+def test_the_back_lobe_of_a_ring_is_its_highest_side_lobe(tmp_path):
+    phi_deg = np.arange(0, 360, 2.0)
+    gain = np.cos(np.radians(phi_deg / 2)) ** 40 + 0.1 * np.sin(np.radians(phi_deg / 2)) ** 40
+    path = write_table(tmp_path / "a.csv", theta_deg=90, phi_deg=phi_deg, gain_dbi=10 * np.log10(gain))
+    result = pattern(mmrange.load(path))
+    assert [result["side_lobe_db"].item(), result["side_lobe_phi_deg"].item()] == pytest.approx([-10, 180])
+    assert np.isnan(result["side_lobe_az_db"])
+
+
 def test_a_ring_in_coarse_steps_is_flagged(tmp_path):
     result = pattern(
         mmrange.load(gain_table(tmp_path / "a.csv", row_of_eight(5), *every_pair([80], range(0, 360, 10))))
