@@ -109,7 +109,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
             remedy=f"leave out {option('trace')}, or choose S11 or S21",
         )
     source = Source(path, replace(options, reverse=True) if options.calibration else options)
-    found = _format_of(source)
+    found = format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = found.read(source)
         if found not in _WITH_EXACT_ANGLES:
@@ -157,7 +157,7 @@ def writer_for(path: Path) -> Format:
     )
 
 
-def _format_of(source: Source) -> Format:
+def format_of(source: Source) -> Format:
     """A file's format. Content decides, except that a file with a format's own extension is no mere table."""
     if not source.head and not source.path.is_dir():
         raise InputError(f"{source.path} is empty", remedy="copy or export it again")

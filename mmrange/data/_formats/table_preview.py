@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mmrange.data._errors import InputError
-from mmrange.data._formats import _format_of, csv, read_measurement, workbook
+from mmrange.data._formats import csv, format_of, read_measurement, workbook
 from mmrange.data._formats.base import ReadOptions, Source
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.context import meanings_in
@@ -117,7 +117,7 @@ def headings_in(path: Path, options: ReadOptions) -> list[str] | None:
 
 
 def _is_table(source: Source) -> bool:
-    return _format_of(source) in (csv.FORMAT, workbook.FORMAT)
+    return format_of(source) in (csv.FORMAT, workbook.FORMAT)
 
 
 def _names_taken(table: Table) -> list[str | None]:

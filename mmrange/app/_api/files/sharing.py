@@ -10,9 +10,18 @@ from mmrange.app._api.files.load import AS_STATED, READERS, Arguments
 from mmrange.data._errors import InputError
 from mmrange.data._formats.base import ReadOptions, Source, is_called
 from mmrange.data._formats.table_preview import headings_in
-from mmrange.data._formats.tables.naming import LEAVE_OUT, Fit, absent_column, fit_of, is_for_gain_tables
+from mmrange.data._formats.tables.naming import (
+    LEAVE_OUT,
+    Fit,
+    absent_column,
+    fit_of,
+    is_for_gain_tables,
+    names_given,
+)
 
 _READ_AS_STATED = ("feeds", "network")
+_NEVER_REFUSED = ("columns", "left_out", "of_files", "frequencies_hz", "calibration", "path_gain", "state")
+"""The options that are shared out, or that a file takes whether it needs them or not."""
 
 
 def shared_out(
@@ -30,7 +39,13 @@ def shared_out(
         return reading
     pairs = [*reading.columns.items(), *((LEAVE_OUT, theirs) for theirs in reading.left_out)]
     general = replace(reading, columns={}, left_out=(), may_not_fit=True)
-    headings = {path: headings_in(path, general) for path in files} if pairs else {}
+    names_columns = pairs or any(
+        fields.keys() & {"columns", "left_out"} for fields in reading.of_files.values()
+    )
+    headings = {path: headings_in(path, general) if names_columns else None for path in files}
+    for path, own in headings.items():
+        if own is not None:  # which refuses what is given for this file alone, and is not in it
+            names_given(Source(path, replace(AS_STATED, **reading.given_for(path))), own)
     taken: dict[Path, list[tuple[str, str]]] = {path: [] for path in files}
     for ours, theirs in pairs:
         for path in _takers(ours, theirs, headings, [path for path, is_gain in files.items() if is_gain]):
@@ -84,7 +99,11 @@ def _own_options(
     own_columns = given.get("columns", {})
     columns = {ours: theirs for ours, theirs in columns.items() if theirs not in own_columns.values()}
     left_out = (*(theirs for ours, theirs in pairs if ours == LEAVE_OUT), *given.get("left_out", ()))
-    has_other_options = reading.part is not None or bool(reading.traces)
+    has_other_options = any(
+        value != getattr(AS_STATED, name)
+        for name, value in vars(reading).items()
+        if name not in _NEVER_REFUSED
+    )
     return given | {
         "columns": columns | own_columns,
         "left_out": left_out,
