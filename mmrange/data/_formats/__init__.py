@@ -42,7 +42,7 @@ from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._formats.patterns import chamber_blocks, msi, mvg_trx, nec, openems
 from mmrange.data._formats.receive_path import with_path_from
 from mmrange.data._formats.traces import citifile, cst_curves, fieldfox
-from mmrange.data._formats.unused_options import refuse_unused
+from mmrange.data._formats.unused_options import with_options_checked
 from mmrange.data._history import add_findings, findings_of, with_findings
 from mmrange.data._measurement import at_frequencies, in_words, is_planar_scan
 from mmrange.data._memory import enough_memory
@@ -116,7 +116,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
             measurement = with_real_angles(measurement)
         measurement = with_quantity(checked_measurement(measurement, source), source, found)
     source.check_part_was_found()
-    refuse_unused(source, found, measurement)
+    measurement = with_options_checked(source, found, measurement)
     measurement.encoding |= {"source": str(path), "format": found.name}
     if options.state:
         measurement = _in_chosen_state(measurement, options)

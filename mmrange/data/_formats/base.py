@@ -58,6 +58,8 @@ class ReadOptions:
     """Keep a two-port Touchstone file's S12 and S22, as a two-port calibration needs."""
     may_not_fit: bool = False
     """Whether they may be meant for another file of the command, so that one which matches nothing is no error."""
+    is_for_any_format: bool = False
+    """Whether they stand for whichever file is opened, so that one which a format cannot use gives only a note."""
     of_files: Mapping[Path, Mapping[str, Any]] = field(default_factory=dict)
     """For a command that reads several files: the fields above in which a file's own options differ."""
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import xarray as xr
 
-from mmrange.data import _transformed
+from mmrange.data import _impedance, _transformed
 from mmrange.data._findings import Finding, causes, from_json, note, only_warnings, warning
 from mmrange.data._flights.provenance import Resampling
 from mmrange.data._formats.tables.columns import Columns
@@ -50,6 +50,8 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
         records.append(json.dumps({"resampled": resampling._asdict()}))
     if GRID_ATTRIBUTE in measurement.attrs:
         records.append(_of_the_grid(measurement))
+    if _impedance.ATTRIBUTE in measurement.attrs:
+        records.append(json.dumps({_impedance.ATTRIBUTE: _impedance.impedance_of(measurement)}))
     left_out = []
     for finding in only_warnings(findings_of(add_findings(measurement, more))):
         if sum(map(len, records)) + len(_record(finding)) < _MOST_CHARACTERS:
@@ -140,6 +142,8 @@ def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
                 findings.append(resampling.finding())
             case {"minimal_grid": str(grid)}:
                 measurement = measurement.assign_attrs({GRID_ATTRIBUTE: grid})
+            case {_impedance.ATTRIBUTE: float(ohm)} if 0 < ohm < math.inf:
+                measurement = _impedance.with_impedance(measurement, ohm)
             case {"positioner": dict(attrs)}:
                 measurement = measurement.assign_attrs(_of_the_positioner(attrs))
             case {"message": str(message)} if finding := from_json(record, _as_line(message)):

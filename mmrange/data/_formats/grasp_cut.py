@@ -19,7 +19,6 @@ from mmrange.data._findings import Finding, note
 from mmrange.data._formats.base import Complex, Format, Real, RegularPattern, Source, dropped
 from mmrange.data._formats.far_field import (
     Basis,
-    complex_columns,
     components_at,
     far_field,
     to_spherical,
@@ -31,6 +30,7 @@ from mmrange.data._measurement import LEVELS, in_words
 from mmrange.data._two_levels import with_two_levels
 
 BASES: dict[int, Basis] = {1: "spherical", 2: "circular", 3: "ludwig3"}
+_SPHERICAL = 1
 _ELLIPSE = 4
 """The ICOMP of the major and the minor axis."""
 _TOTAL = 9
@@ -80,21 +80,23 @@ def check_components(source: Source, line: int, icomp: int, ncomp: int) -> None:
 
 def pattern_of(
     icomp: np.ndarray,
-    one: Complex,
-    two: Complex,
+    stored: Complex,
     directions: tuple[Real, Real],
     frequency_hz: list[float],
     quantity: str,
     native: Mapping[str, Real] | None = None,
 ) -> xr.Dataset:
-    """A measurement from the two stored values over (sample, frequency). `icomp` is that of each sample."""
+    """A measurement from the values over (component, sample, frequency), which it uses up.
+
+    `icomp` is that of each sample.
+    """
     theta, phi = directions
+    one, two = stored
     if np.isin(icomp, list(BASES)).all():
-        fields = np.empty((2, *one.shape), complex)
-        for kind in np.unique(icomp).tolist():
+        for kind in set(np.unique(icomp).tolist()) - {_SPHERICAL}:
             rows = slice(None) if icomp.min() == icomp.max() else icomp == kind
-            fields[:, rows] = to_spherical(BASES[kind], one[rows], two[rows], phi[rows])
-        return far_field(theta, phi, frequency_hz, fields, quantity, native=native)
+            one[rows], two[rows] = to_spherical(BASES[kind], one[rows], two[rows], phi[rows])
+        return far_field(theta, phi, frequency_hz, stored, quantity, native=native)
     total = np.where((icomp == _TOTAL)[:, None], np.abs(one), np.hypot(np.abs(one), np.abs(two)))
     measurement = far_field(theta, phi, frequency_hz, [total + 0j], quantity, native=native)
     if (icomp == _TOTAL).all() and two.any():
@@ -136,16 +138,18 @@ def _read(source: Source) -> xr.Dataset:
         raise source.error("it holds no cut", remedy="export it again")
     patterns = _split_by_frequency(source, cuts)
     theta, phi = (np.concatenate(axis) for axis in zip(*map(_angles, patterns[0]), strict=True))
-    one, two = complex_columns([np.concatenate([cut.rows for cut in pattern]) for pattern in patterns], 0)
+    stored = np.empty((2, theta.size, len(patterns)), complex)
+    for i, pattern in enumerate(patterns):
+        stored[..., i] = np.concatenate([cut.rows for cut in pattern]).view(complex).T
     icomp = np.concatenate([np.full(cut.header.points, cut.header.icomp) for cut in patterns[0]])
 
     # GRASP scales fields to 4π watts, so their total power is the gain. Our own files say what they hold.
     ours = [match for match in map(_our_text, patterns) if match]
     if len(ours) == len(patterns):
         frequency_hz = [float(match["frequency"]) for match in ours]
-        measurement = pattern_of(icomp, one, two, (theta, phi), frequency_hz, ours[0]["quantity"])
+        measurement = pattern_of(icomp, stored, (theta, phi), frequency_hz, ours[0]["quantity"])
         return measurement.assign_attrs(simulated=int(bool(ours[0]["simulated"])))
-    measurement = pattern_of(icomp, one, two, (theta, phi), [math.nan] * len(patterns), "gain")
+    measurement = pattern_of(icomp, stored, (theta, phi), [math.nan] * len(patterns), "gain")
     if theta.min() >= -1e-9 and set(phi) in ({0, 90}, {0, 45, 90}):
         return add_findings(measurement.assign_attrs(mirror_symmetric=1), [_MIRRORED])
     return measurement

@@ -40,13 +40,13 @@ def _read(source: Source) -> xr.Dataset:
     real = np.isfinite(theta)  # the corners of a u-v grid are no directions
     if not real.any():
         raise source.error("no point of its grid is a direction", remedy="export it again")
-    one, two = complex_columns([block[real] for block in blocks], 0)
+    stored = np.array(complex_columns([block[real] for block in blocks], 0))
     frequency_hz = _frequencies(lines.lines[:end])
     if len(frequency_hz) != sets:  # then the sets are beams, or the file is an old one
         frequency_hz = [math.nan] * sets
     native = {name: values[real] for name, values in native.items()}
     return pattern_of(
-        np.full(len(one), icomp), one, two, (theta[real], phi[real]), frequency_hz, "gain", native
+        np.full(real.sum(), icomp), stored, (theta[real], phi[real]), frequency_hz, "gain", native
     )
 
 

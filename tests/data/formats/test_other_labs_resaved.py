@@ -116,3 +116,7 @@ def test_an_option_that_a_format_cannot_use_is_refused(name, given):
 def test_an_option_may_be_meant_for_another_file(cli):
     cli("compare", LABS / "nf2ff.h5", LABS / "nf2ff.h5", "--for-file", "nf2ff.h5:trace=S21")
     cli("compare", LABS / "reference_75_ohm.s1p", LABS / "handheld.csv", "--column", "s11_db=2")
+    shared = ReadOptions(columns={"gain_dbi": "2"}, is_for_any_format=True)
+    assert "option-not-used" in {
+        each.code for each in findings_of(read_measurement(LABS / "nf2ff.h5", shared))
+    }

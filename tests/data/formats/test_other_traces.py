@@ -110,7 +110,7 @@ def test_a_sweep_over_time_is_repeats_at_one_frequency(tmp_path):
             mmrange.load(saved(tmp_path, "a.s1p", text))
 
 
-@pytest.mark.parametrize("between", [None, "a.nc", "a.mat", "folder"])
+@pytest.mark.parametrize("between", [None, "a.nc", "a.mat", "a.csv", "folder"])
 def test_an_export_keeps_the_impedance(cli, between):
     source = LABS / "reference_75_ohm.s1p"
     if between:

@@ -1,5 +1,6 @@
 """Reading a file of the Analyse page, one state of its devices at a time."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ class FileReader:
 
     def read(self, texts: Texts, wanted: State) -> tuple[xr.Dataset, State]:
         """The points of the state that is `offered` for the wanted one, and that state."""
-        reading = parse_reading(texts)
+        reading = replace(parse_reading(texts), is_for_any_format=True)  # one form serves every open file
         source = stamp_of(self.path), reading
         whole = self._whole
         if whole is None or source != self._source:
