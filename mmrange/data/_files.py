@@ -23,7 +23,7 @@ FilePath = str | os.PathLike[str]
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 RUN_MARK = b"mmrn"
 """A run's `application_id`, which SQLite keeps at byte 68."""
-TRACE_SUFFIX = re.compile(r"\.(s\d+p|ts|csv|dat|txt)", re.IGNORECASE)
+TRACE_SUFFIX = re.compile(r"\.(s\d+p|ts|cti|citi|csv|dat|txt)", re.IGNORECASE)
 FILE_LOCKS = threading.Lock()
 """On POSIX, closing a file drops every lock that the process has on it. So no thread closes one during a commit."""
 

@@ -102,7 +102,7 @@ def _info() -> Command:
 
 def _convert() -> Command:
     """Write any readable file in another format."""
-    formats = ".nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .s1p or .s2p; or a folder for Touchstone files."
+    formats = ".nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .msi, .s1p or .s2p; or a folder for Touchstone files."
 
     @with_options(
         declared("target", Annotated[Path, argument("OUT", formats)], REQUIRED),

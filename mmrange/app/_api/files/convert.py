@@ -65,7 +65,7 @@ def convert(
     path : str or path
         Any file that `load` reads.
     target : str or path
-        A name that ends in .nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .s1p or .s2p; or a folder for Touchstone files.
+        A name that ends in .nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .msi, .s1p or .s2p; or a folder for Touchstone.
     theta_deg, phi_deg : float, optional
         Write only the points at this stored angle. Nothing is interpolated.
     polarization : {"theta", "phi"}, optional

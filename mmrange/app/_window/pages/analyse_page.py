@@ -57,6 +57,14 @@ _STEPS = {
     "Preparation": PREPARATION,
 }
 
+_FILE_KINDS = [
+    ANY_FILE,
+    "Runs (*.mmrun)",
+    "Patterns (*.nc *.mat *.cut *.grd *.sph *.ffs *.ffd *.ffe *.h5 *.out *.trx *.msi *.pln)",
+    "Traces (*.s?p *.ts *.cti *.citi)",
+    "Tables (*.csv *.txt *.dat *.xlsx)",
+]
+
 
 def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
     """The parameters of an analysis, under the headings of its form."""
@@ -210,7 +218,7 @@ class AnalysePage(QWidget):
         return self.subject
 
     def choose(self) -> None:
-        self._context.choose("Open files to analyse", "several", [ANY_FILE, "Runs (*.mmrun)"], self.open)
+        self._context.choose("Open files to analyse", "several", _FILE_KINDS, self.open)
 
     def choose_folder(self) -> None:
         self._context.choose("Open a folder of traces", "folder", [], self.open)
