@@ -151,17 +151,18 @@ class FlightPlanner:
         That part lies round the point with the place `centre` in the course, or else in its middle.
         """
         stretch = course.stretch
-        period_s = self.pace.period_s
+        # An analyser that rounds the bandwidth up makes more sweeps in the same time, so the plan's duration holds.
+        planned_s = self.pace.period_s * self.pace.sweeps_per_point / WIDENING
         orders = self._orders(self._calibration_detail(course, thinned))
         fewest, most = _CALIBRATION_SWEEPS
         sweeps_per_deg = _CALIBRATION_SWEEPS_PER_ORDER * (2 * max(orders) + 1) / 360
-        speed = min(stretch.settings.speed, 1 / (sweeps_per_deg * period_s))
-        longest_deg = speed * max(most * period_s, _CALIBRATION_AT_LEAST_S)
+        speed = min(stretch.settings.speed, 1 / (sweeps_per_deg * planned_s))
+        longest_deg = speed * max(most * planned_s, _CALIBRATION_AT_LEAST_S)
         part = _part_round(stretch, len(course.points) // 2 if centre is None else centre, longest_deg)
         stretch = _part_of(stretch, part)
         span_deg = _span_deg(stretch)
-        speed = min(speed, span_deg / (fewest * period_s), _fastest(stretch))
-        period_s = max(period_s, span_deg / speed / (2 * most))
+        speed = min(speed, span_deg / (fewest * planned_s), _fastest(stretch))
+        period_s = max(self.pace.period_s, span_deg / speed / (2 * most))
         # Spare sweeps go into further orders, so that a radius that is too small does not falsify the timing.
         supported = _order_of(360 / (speed * period_s) / _CALIBRATION_SWEEPS_PER_ORDER)
         orders = tuple(max(order, min(supported, _order_of(_AMPLE_POINTS_PER_TURN))) for order in orders)
