@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Progress:
-    """Sent at the start, and then each time a point is safely on the disk."""
+    """Sent at the start, and then after each stepped point or flight. Its points are safely on the disk."""
 
     points_done: int
     points_planned: int

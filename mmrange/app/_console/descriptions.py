@@ -144,8 +144,9 @@ def timeline_rows(plan: "Plan") -> list[Row]:
         if plan.scan.settings.kind == "planar":
             rows.append((when, f"{step.instruction}, for the points {step.before_point + 1} to {end}."))
             continue
+        phi_deg = round(step.phi_deg, 2) % 360  # a flight brakes to no round angle
         text = (
-            f"{step.instruction}, with the receiver at θ = {step.theta_deg:g}°, φ = {step.phi_deg % 360:g}°.\n"
+            f"{step.instruction}, with the receiver at θ = {step.theta_deg:g}°, φ = {phi_deg:g}°.\n"
             f"Points {step.before_point + 1} to {end} cover θ = {min(thetas):g}° to {max(thetas):g}°, "
             f"φ = {min(phis):g}° to {max(phis):g}°, from ({thetas[0]:g}°, {phis[0]:g}°) "
             f"to ({thetas[-1]:g}°, {phis[-1]:g}°)."

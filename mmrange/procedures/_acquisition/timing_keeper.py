@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from mmrange import __version__
+from mmrange.data._findings import note
 from mmrange.data._flights.records import CALIBRATING, INTERRUPTED, Outcome, Timing
 from mmrange.data._flights.timing import fit_timing
 from mmrange.data._runs.run_file import utc_now
@@ -45,9 +46,11 @@ class TimingKeeper:
             return timing
         if timing := self._remembered(axis):
             recorder.write(partial(recorder.run.add_timing, timing))
-            recorder.log(
-                "timing", f"The {axis} axis's last timing calibration fits. It found {timing.describe()}."
+            message = (
+                f"The {axis} axis flies with the timing calibration of an earlier run, which found "
+                f"{timing.describe()}. If the network or the axis's load has changed since, the pattern may be turned."
             )
+            recorder.warn(note("timing-remembered", message))
         return timing
 
     def calibrate(self, courses: Sequence[Course]) -> str:
@@ -63,8 +66,12 @@ class TimingKeeper:
                 return flown.failure
             flights.append((flown.flight, flown.sweeps))
         timing = fit_timing(flights, self._sweeper.frequency_hz)
-        recorder.write(partial(recorder.run.add_timing, timing))
         recorder.log("timing", f"The timing calibration found {timing.describe()}.")
+        present = recorder.run.timing(timing.setting)
+        speed_deg_s = courses[0].speed_deg_s
+        if present and present.error_deg(speed_deg_s) < timing.error_deg(speed_deg_s):
+            return ""  # the latest serves every flight, so a worse one would spoil those that are stored
+        recorder.write(partial(recorder.run.add_timing, timing))
         if not timing.is_weak and len(timing.delay_s) <= _MOST_FREQUENCIES_REMEMBERED:
             self._remember(timing)
         return ""

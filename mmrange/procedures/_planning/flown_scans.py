@@ -63,7 +63,8 @@ def nothing_flown(scan: ScanFile, range_file: RangeFile) -> Finding:
         raise hand_turned_refusal(scan, range_file)
     message = (
         f"Every point is stepped. A flight needs {FEWEST_POINTS} or more directions in a row, under "
-        f"{SEPARATE_CUTS_DEG:g}° apart along one axis, and must save a tenth of their time."
+        f"{SEPARATE_CUTS_DEG:g}° apart along one axis, and must save a tenth of their time. "
+        "Nor can it fit an antenna whose radius is over about 50 wavelengths."
     )
     return note("nothing-flown", message)
 

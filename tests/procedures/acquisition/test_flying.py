@@ -2,13 +2,13 @@
 
 import itertools
 
-import numpy as np
 import pytest
 
-from mmrange.data._errors import InstrumentFault, MotionFault, SetupFault, Stopped
+from mmrange.data._errors import InputError, InstrumentFault, MotionFault, SetupFault, Stopped
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.campaign_file import Limits
+from mmrange.drivers._rohde_schwarz import Zva
 from mmrange.procedures._acquisition.engine import Engine
 from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._events import Progress
@@ -105,20 +105,29 @@ def test_a_reference_is_visited_after_the_first_flight_and_at_the_end(first_run)
         assert first.reading.time_s < run.reading(24).time_s < last.reading.time_s
 
 
-def test_a_remembered_calibration_serves_only_its_own_sweep_and_for_a_week(calibrated, tmp_path):
-    def calibrates(lab, scan, name):
-        lab.run(scan, tmp_path / name, lambda event: lab.events_of("timing") and lab.control.stop())
+@pytest.mark.parametrize(
+    ("bandwidth", "utc", "serves"),
+    [(5, None, True), (10, None, False), (5, "2020-01-01T00:00:00+00:00", False)],
+)
+def test_a_remembered_calibration_serves_its_own_sweep_for_a_week(calibrated, path, bandwidth, utc, serves):
+    lab = calibrated()
+    lab.memory.note_timings([each | {"utc": utc or each["utc"]} for each in lab.memory.timings])
 
-    for name, bandwidth, utc, expected in [
-        ("same", 5, None, "last timing calibration fits"),
-        ("wider", 10, None, "Calibrating"),
-        ("old", 5, "2020-01-01T00:00:00+00:00", "Calibrating"),
-    ]:
-        lab = calibrated()
-        lab.memory.note_timings([each | {"utc": utc or each["utc"]} for each in lab.memory.timings])
-        with pytest.raises(Stopped):
-            calibrates(lab, flown_scan(sweep={"if_bandwidth": bandwidth}), name)
-        assert expected in lab.events_of("timing")[0]
+    def stop_once_it_shows(_):
+        if lab.events_of("timing") or lab.events_of("warning"):
+            lab.control.stop()
+
+    with pytest.raises(Stopped):
+        lab.run(flown_scan(sweep={"if_bandwidth": bandwidth}), path, stop_once_it_shows)
+    assert codes(path) == (["timing-remembered"] if serves else [])
+    assert bool(lab.events_of("timing")) != serves
+
+
+def test_a_dark_first_ring_makes_a_later_one_calibrate_again(path):
+    lab = Lab(**QUICK, simulation={"antenna": "monopole", "phase_center": ["1 mm", 0, 0], "scatterer": []})
+    lab.run(flown_scan([{**RINGS[0], "theta": [0, 40]}], antenna={"radius": "1.5 mm"}), path)
+    assert outcomes(path) == ["accepted", "rejected", "accepted"]
+    assert sum("Calibrating" in line for line in lab.events_of("timing")) == 2
 
 
 def test_the_calibration_takes_out_latency_and_backlash(path):
@@ -260,6 +269,17 @@ def test_a_calibration_that_drives_both_ports_is_refused_before_anything_moves(p
     assert bandwidth_hz(lab) == 5
 
 
+def test_a_driver_that_needs_several_sweeps_for_a_list_is_refused_before_anything_moves(path, monkeypatch):
+    lab = Lab()
+    listed = {"start": None, "stop": None, "step": None, "frequencies": [220e9, 221e9, 300e9, 330e9]}
+    scan = a_scan(motion="continuous", region=RINGS, sweep=listed)
+    plan, engine = make_plan(scan, lab.range_file), lab.engine()
+    monkeypatch.setattr(Zva, "max_segments", 1)
+    with pytest.raises(InputError, match="several sweeps"):
+        engine.start(plan, path)
+    assert not path.exists()
+
+
 @pytest.mark.parametrize(
     ("geometry", "by", "region"),
     [
@@ -285,11 +305,11 @@ def test_each_controller_and_analyser_flies(path, positioner, vna):
     assert_right(path, points=7)
 
 
-def test_each_state_has_its_own_flight(calibrated, path):
+def test_each_state_has_its_own_flight(path):
     lab = Lab(**QUICK, devices={"attenuator": ATTENUATOR})
     lab.run(flown_scan([{**RINGS[0], "theta": 0}], states={"attenuator": [0, 10]}), path)
     with RunFile(path) as run:
         states = [{point.states for point in run.plan(first)} for first in (0, 24)]
     assert outcomes(path) == ["accepted"] * 2
     assert list(map(len, states)) == [2, 1]
-    assert np.isfinite(read_measurement(path).s21).all()
+    assert_right(path)
