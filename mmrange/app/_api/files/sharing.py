@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.load import AS_STATED, READERS, Arguments
+from mmrange.app._api.files.reading_options import FOR_FILE
 from mmrange.data._errors import InputError
 from mmrange.data._formats.base import ReadOptions, Source, is_called
 from mmrange.data._formats.table_preview import headings_in
@@ -55,6 +57,21 @@ def shared_out(
         is_surely_meant = bool(taken[path]) and (is_gain or headings[path] is not None)
         of_files[path.resolve()] = _own_options(reading, path, taken[path], is_surely_meant)
     return replace(general, of_files=of_files)
+
+
+def with_columns_shared_out(texts: Texts, path: Path, parameters: Sequence[Parameter]) -> Texts:
+    """Options as typed, with each column given to its own file, for work that reads its files at different times."""
+    if not texts.get("column"):
+        return texts
+    reading = shared_out(parse_reading(texts), [path], parameters, parse_arguments(parameters, texts))
+    if reading.columns or reading.left_out:  # there is no other file
+        return texts
+    own = [
+        f"{file}:column={ours}={theirs}"
+        for file, fields in reading.of_files.items()
+        for ours, theirs in [*fields["columns"].items(), *((LEAVE_OUT, each) for each in fields["left_out"])]
+    ]
+    return {**texts, "column": [], FOR_FILE.name: [*texts.get(FOR_FILE.name, ()), *own]}
 
 
 def _files_among(parameters: Iterable[Parameter], arguments: Arguments) -> dict[Path, bool]:

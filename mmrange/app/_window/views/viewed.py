@@ -34,6 +34,7 @@ from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._time_domain.gated_pattern import strongest_response
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.load import with_files_read
+from mmrange.app._api.files.sharing import with_columns_shared_out
 from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, in_brief
 from mmrange.app._figures.sky import Sky, hatched_sectors, lit_reach_deg, reach_with_invalid_deg
 from mmrange.app._window.services.file_reader import FileReader, stamp_of, with_state
@@ -258,6 +259,7 @@ def viewed(
     listener: Listener,
 ) -> Viewed:
     """Read and analyse a file in one state. If only the gate has changed since `earlier`, it is not read again."""
+    texts = with_columns_shared_out(texts, reader.path, PATTERN.parameters)
     ungated = earlier and (earlier.ungated or earlier)
     transforms = TRANSFORM_SWITCH.name in texts  # the gate then comes first, so all is done again
     without_gate = {name: text for name, text in texts.items() if transforms or name not in _GATE}
