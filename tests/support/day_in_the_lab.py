@@ -14,6 +14,7 @@ import pytest
 
 import mmrange
 from mmrange.data._errors import MmrangeError
+from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.range_file import load_range
 from mmrange.procedures._events import ignore
 from mmrange.procedures._motion.homing import home_axes, unhomed
@@ -93,6 +94,16 @@ SCANS = [
     PATTERN | {"region": [{"theta": [5, 40], "phi": 90}, {"hook_offset": 35, "theta": [40, 80], "phi": 270}]},
     PATTERN | {"region": [{"theta": [0, 30], "phi": 0}], "offsets": {"x": [0, "1 mm"], "z": [0, "2 mm"]}},
 ]
+FLOWN = PATTERN | {"motion": "continuous", "sweep": SWEEP | {"if_bandwidth": "2 Hz"}}
+RING = {"theta": 15, "phi": {"start": 0, "stop": 330, "step": 30}}
+ROD = {"theta": [12, 18], "phi": [352, 357]}
+"""It stands between that ring's last direction and its first, where only a run-up or a braking can meet it."""
+FLOWN_SCANS = [
+    FLOWN | {"region": [RING]},
+    FLOWN | {"region": [RING]},
+    FLOWN | {"region": [{"hook_offset": 35, "theta": 70, "phi": {"start": 180, "stop": 360, "step": 30}}]},
+    FLOWN | {"region": [{"theta": 50, "phi": {"start": 180, "stop": -150, "step": -30}}], "bias": {"vdd": 1}},
+]
 LONG_CABLE, SHORT_CABLE = [-10, 350], [-10, 190]
 """What the receiver's cable allows its motor. The controller always allows the long one."""
 RECEIVER_ANGLES = [0, 45, 90, 190, 230, 340, -10, -40]
@@ -134,6 +145,9 @@ class Day:
     themes = THEMES
     homings = HOMINGS
     scans = SCANS
+    flown_scans = FLOWN_SCANS
+    flying = 2
+    """How often a flown scan comes, beside the weights of the other operations."""
     fixed_zones = FIXED_ZONES
     script_calls = ("theta", "theta", "phi", "x", "z", "hook", "jog", "jog")
     upset_axes = ("z", "x", "elevation", "microscope_y")
@@ -161,17 +175,24 @@ class Day:
         self._file = "waveguide"
         self._runs = []
         self._names = (f"n{number}" for number in itertools.count())
-        self._scans = []
-        for number, scan in enumerate(self.scans):
-            (folder / str(number)).mkdir()
-            self._scans.append(write_scan(folder / str(number), **scan))
+        self._scans = self._write_scans(self.scans, "")
+        self._flown_scans = self._write_scans(self.flown_scans, "flown")
         self._write_files()
         self._operations = self._weights() | ({self.change_cable: 4} if has_motor else {})
         # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
         for operation in list(self._operations)[1:]:
             self._operations[operation] *= pick([0, 1, 1, 2])
+        if self.flown_scans:
+            self._operations[self.fly] = self.flying
         self._axes, self._files = pick(self.themes)
         self._quietly("park", on="waveguide")
+
+    def _write_scans(self, scans, prefix):
+        paths = []
+        for number, scan in enumerate(scans):
+            (folder := self.rig.folder / f"{prefix}{number}").mkdir()
+            paths.append(write_scan(folder, **scan))
+        return paths
 
     def _add_the_motor(self):
         """Let the day jog, home and upset the polarisation axis too, and scan in both polarisations."""
@@ -257,6 +278,18 @@ class Day:
             self._choose_file()
             self._arm_upset()
             self._run("resume", "resume", self.random.choice(unfinished), "--home")
+
+    def fly(self):
+        """A flown scan, often past a rod that only a run-up can meet, and mostly upset in mid-flight."""
+        self._let_go()
+        self.world.run_out()
+        if self.random.random() < 0.5:
+            self._put_up(ROD)
+            self._quietly("jog", "x", "--by=0", on=self._right_file())  # so that an outdated file may follow
+        self._choose_file()
+        self._runs.append(self.rig.folder / f"{next(self._names)}.mmrun")
+        self._arm_upset_in_flight()
+        self._run("flown", "run", self.random.choice(self._flown_scans), "-o", self._runs[-1])
 
     def campaign(self):
         self._let_go()
@@ -437,6 +470,8 @@ class Day:
 
     def _edit_zones(self):
         """The receiver stands still meanwhile."""
+        if self._speeds():
+            return
         if self._file in NEED_MEMORY and (self._holder is None or self.story[-1][0] != "change_zones"):
             return
         if self._file in NEED_MEMORY:
@@ -450,6 +485,13 @@ class Day:
         self._note("zones", self._zones[len(self.fixed_zones) :])
         self._rearrange(self._setup)
         self.done["edit"] += 1
+
+    def _put_up(self, zone):
+        """Make a zone the day's own, in place of any other, unless the receiver is near it."""
+        if not zone["theta"][0] - 1 < abs(self.world.snapshot().theta_deg) < zone["theta"][1] + 1:
+            self._zones = [*self._zones[: len(self.fixed_zones)], {"name": "rod"} | zone]
+            self._note("zones", zone)
+            self._rearrange(self._setup)
 
     def _new_zone(self):
         """Where a new obstacle stands, or None if the receiver is too near that place."""
@@ -547,6 +589,26 @@ class Day:
         due = first + self.random.choice([self.random.randrange(100), self.random.randrange(700)])
         writes = itertools.count()
         self.rig.before_write = lambda: next(writes) == due and self._strike(kind, axis)
+
+    def _arm_upset_in_flight(self):
+        """Upset the next command at some write while an axis flies. After a kill that axis runs on."""
+        kind = self.random.choice([*UPSETS, "kill", "kill", None, None, None])
+        due = self.random.choice([self.random.randrange(100), self.random.randrange(1500)])
+        writes = itertools.count()
+
+        def strike_in_flight():
+            own = self.world.settings.axes.by_name()
+            flying = [name for name, speed in self._speeds().items() if speed < 0.9 * own[name].speed]
+            if kind and flying and flying[0] in POSITIONER and next(writes) == due:
+                self.done[f"{kind} in flight"] += 1
+                self._strike(kind, flying[0])
+
+        self.rig.before_write = strike_in_flight
+
+    def _speeds(self):
+        """The speed that is set for each axis that moves."""
+        now_s = self.world.clock.now()
+        return {name: motor.speed for name, motor in self.world.motors.items() if motor.arrival_s > now_s}
 
     def _strike(self, kind, axis):
         self._note("upset", kind, axis)

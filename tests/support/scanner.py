@@ -50,6 +50,7 @@ def a_planar_scan(**changes):
 
 
 class ScannerDay(Day):
+    flown_scans = ()
     """The bracket stands between places that the day visits, and the receiver within the travel."""
 
     files = {"waveguide": {}, "no-supply": {"bias": None}, "outdated": {}}  # noqa: RUF012

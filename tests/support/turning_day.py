@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tests.support.day_in_the_lab import PATTERN, POLARIZERS, Day
+from tests.support.day_in_the_lab import FLOWN, PATTERN, POLARIZERS, RING, Day
 from tests.support.geometries import TURNING, changes_for, travels
 from tests.support.rig import overlaid
 from tests.support.scanner import ScannerDay
@@ -25,6 +25,16 @@ _ON_GALIL = {
 }
 _GRID = [{"theta": [10, 20, 35, 45], "phi": [0, 60, 120, 150]}, {"theta": [-40, 65, 140], "phi": [75, 215]}]
 _CUT = [{"theta": [-45, 0, 30, 100], "phi": 0}, {"theta": [20, 130], "phi": 0}]
+_FLOWN = {
+    "roll-over-azimuth": [
+        RING,
+        RING,
+        {"theta": -30, "phi": {"start": -60, "stop": 210, "step": 30}},
+        {"theta": {"start": -90, "stop": 50, "step": 20}, "phi": 180},
+    ],
+    "turntable": [{"theta": {"start": -50, "stop": 100, "step": 25}, "phi": 0}],
+}
+"""All but the ring end at a zone's edge."""
 
 
 class TurningDay(Day):
@@ -46,6 +56,7 @@ class TurningDay(Day):
         self.homings = [[], [], self._rotary[:1], self._rotary[-1:], ["--all"]]
         both = PATTERN | {"polarizations": ["theta", "phi"], "revisit_interval": "30 s"}
         self.scans = [both | {"region": [region]} for region in (_CUT if is_cut else _GRID)]
+        self.flown_scans = [FLOWN | {"region": [region]} for region in _FLOWN.get(geometry, [])]
         self.upset_axes = ("x", *self._rotary)
         super().__init__(folder, monkeypatch, seed)
         self._rearrange(None)
@@ -72,6 +83,10 @@ class TurningDay(Day):
     def _weights(self):
         of_the_arc = (self.change_probe, self.change_table, self.slide_hook, self.use_joystick)
         return {operation: n for operation, n in super()._weights().items() if operation not in of_the_arc}
+
+    def _put_up(self, zone):
+        if self._geometry != "turntable":  # whose cut it would not touch
+            super()._put_up(zone)
 
     def _new_zone(self):
         if self.random.random() < 0.5:
