@@ -1,8 +1,8 @@
-"""20,000 random operations through every door, with edits, kills, faults and damaged memory. The simulator judges.
+"""20,000 random operations through every door, with flights, edits, kills, faults and damaged memory.
 
 python -m benchmarks.collisions [OPERATIONS] [FIRST_SEED] [GEOMETRY]
 
-Without a geometry, every other day is on the arc, and the rest go round the other geometries.
+The simulator judges. Without a geometry, every other day is on the arc, and the rest go round the other geometries.
 """
 
 import itertools
@@ -17,6 +17,8 @@ from tests.support.day_in_the_lab import play_day
 from tests.support.turning_day import DAYS
 
 OPERATIONS_A_DAY = 100
+FLYING = 8
+"""About so many of them are flown scans, on the geometries that fly."""
 
 
 def main(operations: int = 20_000, first_seed: int = 1000, geometry: str | None = None) -> int:
@@ -25,7 +27,7 @@ def main(operations: int = 20_000, first_seed: int = 1000, geometry: str | None 
     for seed in itertools.count(first_seed):
         name = in_turn[seed % len(in_turn)]
         with tempfile.TemporaryDirectory() as folder:
-            that_day, found = play_day(Path(folder), seed, OPERATIONS_A_DAY, DAYS[name])
+            that_day, found = play_day(Path(folder), seed, OPERATIONS_A_DAY, DAYS[name], FLYING)
         done += that_day
         for collision, story in found.items():
             kind = re.sub(r" at \w+ = .*", "", collision)

@@ -5,7 +5,8 @@ from collections import Counter
 
 import pytest
 
-from mmrange.procedures._motion import interlocks, polarizer, stages
+from mmrange.procedures._motion import guard, interlocks, polarizer, stages
+from mmrange.procedures._routing import flight_paths
 from mmrange.procedures._routing.pose_zones import AxisBox
 from mmrange.procedures._routing.stage_router import StageRouter
 from mmrange.procedures._routing.swept_directions import SweptDirections
@@ -90,3 +91,28 @@ def test_those_days_wind_it_up_if_the_guard_forgets_it(tmp_path, monkeypatch, bl
             monkeypatch.setattr(module, name, lambda *_: None)
     days = play_turning_days(tmp_path, "az-over-el", range(12))
     assert any("the receiver's cable was wound up" in collisions for _, collisions in days)
+
+
+def play_flying_days(tmp_path, geometry, operations):
+    for seed in range(8):
+        (folder := tmp_path / str(seed)).mkdir()
+        yield play_day(folder, seed, operations, DAYS[geometry], flying=150)
+
+
+@pytest.mark.parametrize("geometry", ["arc", "roll-over-azimuth", "turntable"])
+def test_nor_does_any_flight_even_if_it_runs_on_after_a_kill(tmp_path, geometry):
+    for done, collisions in play_flying_days(tmp_path, geometry, operations=4):
+        assert not collisions, "\n".join(itertools.chain(*collisions.items()))
+        if done["kill in flight"]:
+            return
+    pytest.fail("No day had a kill in flight.")
+
+
+@pytest.mark.collides
+@pytest.mark.parametrize("geometry", ["arc", "roll-over-azimuth"])
+def test_those_days_end_in_a_collision_if_nothing_checks_a_run_up(tmp_path, monkeypatch, geometry):
+    monkeypatch.setattr(flight_paths, "_room_deg", lambda *_: 720.0)
+    monkeypatch.setattr(guard, "check_flight_path", lambda *_: None)
+    monkeypatch.setattr(guard.Guard, "clear_for_flight", lambda *_: None)
+    days = play_flying_days(tmp_path, geometry, operations=2)
+    assert any("'rod'" in collision for _, collisions in days for collision in collisions)

@@ -14,12 +14,12 @@ import pytest
 
 import mmrange
 from mmrange.data._errors import MmrangeError
-from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.range_file import load_range
 from mmrange.procedures._events import ignore
 from mmrange.procedures._motion.homing import home_axes, unhomed
 from mmrange.procedures._motion.jogging import jog, park
 from mmrange.procedures._motion.landing import land_probe
+from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.stages import lift_probe
 from tests.support.lab import POSITIONERS, SUPPLY, write_campaign, write_scan
 from tests.support.polarizers import MOTOR, SWITCH
@@ -94,12 +94,11 @@ SCANS = [
     PATTERN | {"region": [{"theta": [5, 40], "phi": 90}, {"hook_offset": 35, "theta": [40, 80], "phi": 270}]},
     PATTERN | {"region": [{"theta": [0, 30], "phi": 0}], "offsets": {"x": [0, "1 mm"], "z": [0, "2 mm"]}},
 ]
-FLOWN = PATTERN | {"motion": "continuous", "sweep": SWEEP | {"if_bandwidth": "2 Hz"}}
+FLOWN = PATTERN | {"motion": "continuous", "sweep": SWEEP | {"if_bandwidth": "5 Hz"}}
 RING = {"theta": 15, "phi": {"start": 0, "stop": 330, "step": 30}}
 ROD = {"theta": [12, 18], "phi": [352, 357]}
 """It stands between that ring's last direction and its first, where only a run-up or a braking can meet it."""
 FLOWN_SCANS = [
-    FLOWN | {"region": [RING]},
     FLOWN | {"region": [RING]},
     FLOWN | {"region": [{"hook_offset": 35, "theta": 70, "phi": {"start": 180, "stop": 360, "step": 30}}]},
     FLOWN | {"region": [{"theta": 50, "phi": {"start": 180, "stop": -150, "step": -30}}], "bias": {"vdd": 1}},
@@ -146,8 +145,6 @@ class Day:
     homings = HOMINGS
     scans = SCANS
     flown_scans = FLOWN_SCANS
-    flying = 2
-    """How often a flown scan comes, beside the weights of the other operations."""
     fixed_zones = FIXED_ZONES
     script_calls = ("theta", "theta", "phi", "x", "z", "hook", "jog", "jog")
     upset_axes = ("z", "x", "elevation", "microscope_y")
@@ -172,6 +169,7 @@ class Day:
         self._told = False
         self._refusals = 0
         self._holder = None
+        self._flying = None
         self._file = "waveguide"
         self._runs = []
         self._names = (f"n{number}" for number in itertools.count())
@@ -182,8 +180,6 @@ class Day:
         # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
         for operation in list(self._operations)[1:]:
             self._operations[operation] *= pick([0, 1, 1, 2])
-        if self.flown_scans:
-            self._operations[self.fly] = self.flying
         self._axes, self._files = pick(self.themes)
         self._quietly("park", on="waveguide")
 
@@ -225,6 +221,22 @@ class Day:
             self.use_joystick: 3,
             self.damage_memory: 3,
         }
+
+    def add_flights(self, weight, monkeypatch):
+        """Let flown scans come so often, beside the other operations' weights, which add up to about 100."""
+        flying = Mover.flying
+
+        @contextlib.contextmanager
+        def noting(mover, name, *arguments):
+            with flying(mover, name, *arguments):
+                self._flying = name
+                self.done["flight"] += 1
+                yield
+            self._flying = None
+
+        if weight and self.flown_scans:
+            self._operations[self.fly] = weight
+            monkeypatch.setattr(Mover, "flying", noting)
 
     def play(self):
         (operation,) = self.random.choices(list(self._operations), list(self._operations.values()))
@@ -282,14 +294,18 @@ class Day:
     def fly(self):
         """A flown scan, often past a rod that only a run-up can meet, and mostly upset in mid-flight."""
         self._let_go()
+        if not self._quietly("home", on=self._right_file()):
+            self.recover()
         self.world.run_out()
+        scan = self.random.choice(self._flown_scans)
         if self.random.random() < 0.5:
+            scan = self._flown_scans[0]
             self._put_up(ROD)
             self._quietly("jog", "x", "--by=0", on=self._right_file())  # so that an outdated file may follow
         self._choose_file()
         self._runs.append(self.rig.folder / f"{next(self._names)}.mmrun")
         self._arm_upset_in_flight()
-        self._run("flown", "run", self.random.choice(self._flown_scans), "-o", self._runs[-1])
+        self._run("flown", "run", scan, "-o", self._runs[-1])
 
     def campaign(self):
         self._let_go()
@@ -470,7 +486,7 @@ class Day:
 
     def _edit_zones(self):
         """The receiver stands still meanwhile."""
-        if self._speeds():
+        if self._moving_axes():
             return
         if self._file in NEED_MEMORY and (self._holder is None or self.story[-1][0] != "change_zones"):
             return
@@ -592,23 +608,22 @@ class Day:
 
     def _arm_upset_in_flight(self):
         """Upset the next command at some write while an axis flies. After a kill that axis runs on."""
-        kind = self.random.choice([*UPSETS, "kill", "kill", None, None, None])
-        due = self.random.choice([self.random.randrange(100), self.random.randrange(1500)])
+        kind = self.random.choice([*UPSETS, "kill", "kill", None, None, None, None])
+        due = self.random.randrange(150)
+        flight = self.done["flight"] + self.random.choice([1, 1, 2, 5, 5])  # four may calibrate the timing
         writes = itertools.count()
 
         def strike_in_flight():
-            own = self.world.settings.axes.by_name()
-            flying = [name for name, speed in self._speeds().items() if speed < 0.9 * own[name].speed]
-            if kind and flying and flying[0] in POSITIONER and next(writes) == due:
+            is_flying = self.done["flight"] >= flight and self._flying in self._moving_axes()
+            if kind and is_flying and next(writes) == due:
                 self.done[f"{kind} in flight"] += 1
-                self._strike(kind, flying[0])
+                self._strike(kind, self._flying)
 
+        self._flying = None
         self.rig.before_write = strike_in_flight
 
-    def _speeds(self):
-        """The speed that is set for each axis that moves."""
-        now_s = self.world.clock.now()
-        return {name: motor.speed for name, motor in self.world.motors.items() if motor.arrival_s > now_s}
+    def _moving_axes(self):
+        return [name for name, motor in self.world.motors.items() if motor.arrival_s > self.world.clock.now()]
 
     def _strike(self, kind, axis):
         self._note("upset", kind, axis)
@@ -633,10 +648,11 @@ class Day:
             self.story[-1].append(" ".join(map(str, words)))
 
 
-def play_day(folder, seed, operations, kind=Day):
+def play_day(folder, seed, operations, kind=Day, flying=0):
     """Returns what was done, and each collision with the last operations before it. A day ends at its first."""
     with pytest.MonkeyPatch.context() as monkeypatch:
         day = kind(folder, monkeypatch, seed)
+        day.add_flights(flying, monkeypatch)
         try:
             for _ in range(operations):
                 day.done["operations"] += 1

@@ -28,7 +28,6 @@ _CUT = [{"theta": [-45, 0, 30, 100], "phi": 0}, {"theta": [20, 130], "phi": 0}]
 _FLOWN = {
     "roll-over-azimuth": [
         RING,
-        RING,
         {"theta": -30, "phi": {"start": -60, "stop": 210, "step": 30}},
         {"theta": {"start": -90, "stop": 50, "step": 20}, "phi": 180},
     ],
