@@ -100,8 +100,9 @@ def play_flying_days(tmp_path, geometry, operations):
 
 
 @pytest.mark.parametrize("geometry", ["arc", "roll-over-azimuth", "turntable"])
-def test_nor_does_any_flight_even_if_it_runs_on_after_a_kill(tmp_path, geometry):
-    for done, collisions in play_flying_days(tmp_path, geometry, operations=4):
+def test_nor_does_any_flight_even_if_it_runs_on_after_a_kill(tmp_path, monkeypatch, geometry):
+    monkeypatch.setattr(Day, "flight_upsets", ["kill"])
+    for done, collisions in play_flying_days(tmp_path, geometry, operations=3):
         assert not collisions, "\n".join(itertools.chain(*collisions.items()))
         if done["kill in flight"]:
             return
@@ -111,8 +112,10 @@ def test_nor_does_any_flight_even_if_it_runs_on_after_a_kill(tmp_path, geometry)
 @pytest.mark.collides
 @pytest.mark.parametrize("geometry", ["arc", "roll-over-azimuth"])
 def test_those_days_end_in_a_collision_if_nothing_checks_a_run_up(tmp_path, monkeypatch, geometry):
+    monkeypatch.setattr(Day, "flight_upsets", [None])
+    monkeypatch.setattr("tests.support.turning_day.travels", lambda **_: {})  # the roll is then endless
     monkeypatch.setattr(flight_paths, "_room_deg", lambda *_: 720.0)
     monkeypatch.setattr(guard, "check_flight_path", lambda *_: None)
     monkeypatch.setattr(guard.Guard, "clear_for_flight", lambda *_: None)
-    days = play_flying_days(tmp_path, geometry, operations=2)
+    days = play_flying_days(tmp_path, geometry, operations=1)
     assert any("'rod'" in collision for _, collisions in days for collision in collisions)

@@ -145,6 +145,7 @@ class Day:
     homings = HOMINGS
     scans = SCANS
     flown_scans = FLOWN_SCANS
+    flight_upsets = (*UPSETS, "kill", "kill", None, None, None, None)
     fixed_zones = FIXED_ZONES
     script_calls = ("theta", "theta", "phi", "x", "z", "hook", "jog", "jog")
     upset_axes = ("z", "x", "elevation", "microscope_y")
@@ -608,7 +609,7 @@ class Day:
 
     def _arm_upset_in_flight(self):
         """Upset the next command at some write while an axis flies. After a kill that axis runs on."""
-        kind = self.random.choice([*UPSETS, "kill", "kill", None, None, None, None])
+        kind = self.random.choice(self.flight_upsets)
         due = self.random.randrange(150)
         flight = self.done["flight"] + self.random.choice([1, 1, 2, 5, 5])  # four may calibrate the timing
         writes = itertools.count()
