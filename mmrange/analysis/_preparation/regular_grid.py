@@ -18,6 +18,7 @@ from mmrange.data._formats import carried
 from mmrange.data._formats.base import MAX_SAMPLES, RegularPattern
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import require_frequencies, source_of
+from mmrange.data._settings.minimal_grid import MEASURED_SHARE
 from mmrange.data._transformed import is_transformed, is_valid
 from mmrange.data._two_levels import kind_of
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -74,6 +75,8 @@ def changes_by_preparation(prepared: xr.Dataset) -> list[Finding]:
         for step in steps_of(prepared)
         if step.applied and step.code in ("drift", "stitch", "elevation-zero", "balance", "parallax")
     ]
+    if MEASURED_SHARE in prepared:
+        steps += [step for step in steps_of(prepared) if step.code == "rings"]
     return findings_of(prepared) + [note("prepared", step.message) for step in steps]
 
 
