@@ -48,7 +48,9 @@ def flown_errors(measurement: xr.Dataset) -> HiddenErrors:
         resampling.share(level_db, frequency_hz)
         for level_db in (resampling.noise_db, resampling.stray_db, resampling.error_db)
     )
-    as_independent = np.hypot(noise, strays) / math.sqrt(resampling.sweeps_per_point)
+    # More sweeps lessen the noise, but they only sample an echo more finely.
+    sweeps = resampling.sweeps_per_point
+    as_independent = np.sqrt(noise**2 / sweeps + strays**2 / min(sweeps, 1))
     return HiddenErrors(noise, strays, of_point, np.maximum(as_independent, of_point))
 
 

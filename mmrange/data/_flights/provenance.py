@@ -35,7 +35,7 @@ class Resampling(NamedTuple):
     stray_db: list[float]
     """What else the fit leaves of a sweep: echoes, jitter, vibration, or an antenna larger than stated."""
     error_db: list[float]
-    """The predicted error of one point."""
+    """The predicted error of one point, without any echo that is smooth enough for the fit to follow."""
     sweeps_per_point: float
 
     @classmethod
@@ -79,7 +79,7 @@ class Resampling(NamedTuple):
         return note(
             "resampled",
             f"{self.points} points were measured in motion, and are resampled from {self.flights} flight(s), "
-            f"{assumed}. Their error is about {float(np.median(self.error_db)):.0f} dB of the peak.",
+            f"{assumed}. Noise and resampling leave about {float(np.median(self.error_db)):.0f} dB of the peak.",
         )
 
 

@@ -122,6 +122,7 @@ def test_the_analyses_take_their_errors_from_the_residual(tmp_path):
     errors = flown_errors(run)
     assert 20 * np.log10(errors.of_point.mean()) == pytest.approx(error_db(run), abs=3)
     assert (errors.strays > 3 * errors.sweep_noise).all()
+    assert (errors.as_independent >= errors.strays).all()
     assert not np.any(flown_errors(blind))
     told, untold = (analysis.phase_center(each)["x_error_m"] for each in (run, blind))
     assert (told > 1.5 * untold).all()
