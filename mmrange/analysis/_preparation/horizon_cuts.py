@@ -23,6 +23,8 @@ _NEAR_HORIZON_DEG = 30
 _STEEPEST_TILT_DEG = 60
 _FEWEST_SAMPLES_IN_A_BEAM = 4
 _SAME_PEAK_DB = 0.5
+_WIDEST_GAP_DEG = 90
+_SMOOTH_DB = 1.0
 
 
 class _Mounting(NamedTuple):
@@ -89,16 +91,18 @@ def horizon_cuts(measurement: xr.Dataset) -> tuple[HorizonCuts, list[Finding]]:
     # Data in single cuts may not hold those through the peak.
     fullest = max(each.covered.sum(axis=1).min() for each in candidates)
     cuts = next(each for each in candidates if each.covered.sum(axis=1).min() > fullest / 2 - 1)
-    if fullest < 2 * _FEWEST_SAMPLES_IN_A_BEAM or not cuts.power.any():
+    if cuts.covered.sum(axis=1).min() < _FEWEST_SAMPLES_IN_A_BEAM or not cuts.power.any():
         raise InputError(
             f"{source_of(measurement)} does not hold both a horizontal and a vertical cut, if {mounting.words}",
             remedy="measure both principal planes",
         )
+    cuts, of_gaps = _bridged(cuts)
     peak_db = 10 * np.log10(max(power[peak], cuts.power.max()))
     horizontal_db, vertical_db = 10 * np.log10(np.maximum(cuts.power, 1e-300))
     findings = [
         *field.findings,
         *changes_by_preparation(measurement),
+        *of_gaps,
         *_check(cuts, mounting, surface, peak_db),
     ]
     quantity = measurement.attrs["quantity"]
@@ -107,6 +111,28 @@ def horizon_cuts(measurement: xr.Dataset) -> tuple[HorizonCuts, list[Finding]]:
         frequency_hz[0], horizontal_db, vertical_db, peak_db, quantity, simulated, mounting.words
     )
     return result, findings
+
+
+def _bridged(cuts: _Cuts) -> tuple[_Cuts, list[Finding]]:
+    """The cuts with straight lines in dB across their gaps, as between the meridians of a coarse grid."""
+    power, covered = cuts.power.copy(), cuts.covered.copy()
+    largest_step_db = 0.0
+    for own_power, is_covered in zip(power, covered, strict=True):
+        known_deg = _TURN_DEG[is_covered]
+        level_db = 10 * np.log10(np.maximum(own_power[is_covered], 1e-300))
+        gap_deg = np.diff(known_deg, append=known_deg[0] + 360)
+        before = np.searchsorted(known_deg, _TURN_DEG, side="right") - 1
+        filled = ~is_covered & (gap_deg[before] <= _WIDEST_GAP_DEG)
+        own_power[filled] = 10 ** (np.interp(_TURN_DEG[filled], known_deg, level_db, period=360) / 10)
+        is_covered |= filled
+        steps_db = np.abs(np.diff(level_db, append=level_db[0]))
+        largest_step_db = max(largest_step_db, steps_db[before[filled]].max(initial=0))
+    count = int((covered & ~cuts.covered).sum())
+    message = f"{count} rows lie in gaps of the data, and are joined by straight lines in dB."
+    finding = (
+        warning("undersampled", message) if largest_step_db > _SMOOTH_DB else note("interpolated", message)
+    )
+    return cuts._replace(power=power, covered=covered), [finding] if count else []
 
 
 def _fills_horizon(surface: Surface, peak: float) -> bool:

@@ -164,3 +164,21 @@ def test_two_principal_cuts_are_enough(cli, tmp_path):
     assert_figures(
         cli("analyze", "pattern", "a.msi", "--json").json, peak_db=13.01, hpbw_az_deg=43.64, hpbw_el_deg=43.64
     )
+
+
+def test_a_coarse_grid_is_bridged_along_the_horizon(tmp_path):
+    mmrange.convert(LABS / "wire.out", tmp_path / "a.msi")
+    keys, horizontal, vertical = layout(tmp_path / "a.msi")
+    assert keys["GAIN"] == "-0.39 dBd"
+    assert horizontal == pytest.approx(0, abs=0.011)
+    assert vertical[[45, 135, 225, 315]] == pytest.approx(3.01, abs=0.02)
+
+
+def test_measured_ripple_does_not_move_the_vertical_cut_off_the_front(cli, tmp_path):
+    horizontal = loss(TURN, 65).round(1)
+    horizontal[[358, 359, 0, 1, 2]] = 0.4, 0.3, 0.2, 0, 0.2
+    result = cli(
+        "analyze", "pattern", saved(tmp_path, "a.pln", msi(horizontal, loss(TURN - 4, 12))), "--json"
+    ).json
+    assert_figures(result, peak_db=17, hpbw_phi0_deg=12.02, hpbw_el_deg=12.02)
+    assert result["hpbw_az_deg"] == pytest.approx([65], abs=0.5)

@@ -113,12 +113,15 @@ def test_openems_gives_the_field_without_its_radius(tmp_path, is_newer):
     assert_is_the_dipoles(measurement)
 
 
-def test_a_trx_from_a_solver_with_listed_frequencies_and_named_layers(tmp_path):
+@pytest.mark.parametrize("theta_sign", [1, -1])
+def test_a_trx_from_a_solver_with_listed_frequencies_and_named_layers(tmp_path, theta_sign):
     layers = "".join(
         f"E({name}). {part} part\n13\n" for name in ("Phi", "Theta") for part in ("Real", "Imaginary")
     )
     e_theta, e_phi = (values.ravel() + 0j for values in dipoles())
-    rows = "".join(f"{p.real} {p.imag} {t.real} {t.imag}\n" for t, p in zip(e_theta, e_phi, strict=True))
+    rows = "".join(
+        f"{p.real} {p.imag} {t.real} {t.imag}\n" for t, p in zip(theta_sign * e_theta, e_phi, strict=True)
+    )
     text = (
         "TRXV5\n3\n4\n1\n0\nFrequency\n5  3  1e9  5e9  LIST  \t1e9\t2e9\t5e9\n"
         f"Phi\n7 4 0 {0.75 * np.pi} LIN\nTheta\n7 13 {-np.pi} {np.pi} LIN\n{layers}"

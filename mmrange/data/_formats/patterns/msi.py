@@ -29,7 +29,9 @@ _KEY = re.compile(r'^[ \t"]*(name|frequency|gain)\b', re.IGNORECASE | re.MULTILI
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?"
 _OUR_COMMENT = re.compile(rf"mmrange ({'|'.join(LEVELS)})\b( simulated)?")
 _STEEPEST_TILT_DEG = 60
-_SAME_LOSS_DB = 0.05
+_OFF_FRONT_DB = 0.3
+_OFF_HORIZON_DB = 0.05
+"""By how much better the cuts must agree there, to be laid off the front or the horizon."""
 _CONTRADICTION_DB = 1.0
 
 
@@ -123,7 +125,10 @@ def _crossing(horizontal: _Cut, vertical: _Cut) -> tuple[float, float]:
     peak_bearing_deg = horizontal.angle_deg[np.lexsort((off_front_deg, horizontal.loss_db))[0]]
     crossings = [(bearing, tilt) for bearing in (0.0, peak_bearing_deg) for tilt in (0.0, peak_tilt_deg)]
     apart_db = np.array([abs(horizontal.at(bearing) - vertical.at(tilt)) for bearing, tilt in crossings])
-    return crossings[int(np.argmax(apart_db <= apart_db.min() + _SAME_LOSS_DB))]
+    handicap_db = [
+        _OFF_FRONT_DB * bool(bearing) + _OFF_HORIZON_DB * bool(tilt) for bearing, tilt in crossings
+    ]
+    return crossings[int(np.argmin(apart_db + handicap_db))]
 
 
 def _samples(horizontal: _Cut, vertical: _Cut, findings: list[Finding]) -> tuple[Real, Real, Real]:

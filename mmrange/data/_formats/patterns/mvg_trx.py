@@ -8,9 +8,9 @@ import xarray as xr
 
 from mmrange.data import _states as states
 from mmrange.data._findings import note, warning
-from mmrange.data._formats.base import LEVEL_FIGURES, Complex, Format, Real, Source
+from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, Format, Real, Source
 from mmrange.data._formats.cut_short import check_last_number
-from mmrange.data._formats.far_field import far_field, polar
+from mmrange.data._formats.far_field import far_field, polar, to_spherical
 from mmrange.data._formats.lines import FILLER, Lines, numbers, whole
 from mmrange.data._history import add_findings
 
@@ -18,6 +18,7 @@ _FIRST_LINE = re.compile(r'^[ \t"]*TRXV\d[ \t;,"]*$', re.IGNORECASE | re.MULTILI
 _AXES = {"azimuth": "phi", "elevation": "theta", "radius": "r"}
 _COMPONENTS = {"theta": r"\b(theta|polar v)\b", "phi": r"\b(phi|polar h)\b"}
 _ANGLE_DECIMALS = 4
+_LIT_POLE = 1e-3  # of the peak power
 
 
 def _axis(lines: Lines) -> tuple[str, Real]:
@@ -73,6 +74,21 @@ def _components(layers: dict[str, Real]) -> dict[str, Complex]:
     }
 
 
+def _has_reversed_theta(components: dict[str, Complex], theta_deg: Real, phi_deg: Real) -> bool:
+    """Whether Eθ is stored with the other sign, as along the elevation. Only one sign gives one field at the pole."""
+    at_pole = theta_deg == 0
+    if len(components) < 2 or np.unique(phi_deg[at_pole] % 180).size < 2:
+        return False
+    e_theta, e_phi = components["theta"][at_pole], components["phi"][at_pole]
+    # The inverse of a turn by φ is the turn by -φ, so these are the Ludwig-3 components.
+    as_stored, as_reversed = (
+        np.var(to_spherical("ludwig3", sign * e_theta, e_phi, -phi_deg[at_pole]), axis=1).sum()
+        for sign in (1, -1)
+    )
+    peak = max(np.abs(component).max(axis=0).mean() for component in components.values())
+    return bool(as_reversed < as_stored / 10 and as_stored / e_theta.shape[1] > _LIT_POLE * peak**2)
+
+
 def _read(source: Source) -> xr.Dataset:
     lines = Lines(source)
     settings, axes, names = _header(lines)
@@ -96,6 +112,10 @@ def _read(source: Source) -> xr.Dataset:
     theta_deg, phi_deg = (np.degrees(places.pop(name)).round(_ANGLE_DECIMALS) for name in ("theta", "phi"))
     is_arch = settings.get("isarchmeasurement") == "1"
     components = _components(layers)
+    if _has_reversed_theta(components, theta_deg, phi_deg):
+        components["theta"] = -components["theta"]
+        message = "The sign of Eθ is changed, since only then do the cuts give one field at the pole."
+        findings.append(note("reversed-component", message, POLARIZATION_FIGURES))
     gain = next((name for name in layers if re.fullmatch(r"gain\W*dbi?", name.lower())), None)
     if components:
         fields, quantity = list(components.values()), "transmission" if is_arch else "field"
