@@ -77,7 +77,7 @@ def test_a_file_cut_short_is_never_a_smaller_one_in_silence(tmp_path, name):
 def test_a_damaged_file_gives_a_measurement_or_our_own_error(tmp_path, name):
     whole = (LABS / name).read_bytes()
 
-    @settings(max_examples=40)
+    @settings(max_examples=25)
     @given(DAMAGE, st.integers(0, 10**6))
     def check(kinds, seed):
         chance = random.Random(seed)

@@ -271,3 +271,9 @@ def test_two_whole_sweeps_in_one_file_are_not_averaged(tmp_path):
     text = text_of("reference_75_ohm.s1p")
     with pytest.raises(InputError, match="twice"):
         mmrange.load(saved(tmp_path, "a.s1p", text + text))
+
+
+def test_one_cst_curve_may_still_be_read_as_a_table(tmp_path):
+    path = saved(tmp_path, "a.txt", newer_cst(["S1,1 [Magnitude]"], S11_DB))
+    measurement = mmrange.load(path, columns={"frequency_ghz": 1, "s21_db": 2})
+    assert measurement["s21"].values[0] == pytest.approx(abs(S11))

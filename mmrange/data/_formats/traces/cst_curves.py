@@ -12,7 +12,7 @@ import xarray as xr
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats.base import Format, Real, Source
 from mmrange.data._formats.cut_short import check_last_number, no_stated_size
-from mmrange.data._formats.lines import FILLER, Lines
+from mmrange.data._formats.lines import FILLER, Lines, split_lines
 from mmrange.data._formats.traces.sweeps import (
     HZ_PER_UNIT,
     Curve,
@@ -115,6 +115,11 @@ def _read(source: Source) -> xr.Dataset:
     return with_impedance(measurement_of_curves(source, curves, findings), ohm)
 
 
-FORMAT = Format(
-    "CST curves", (), lambda source: _HEADING_OF_A_TRACE.search(source.head_text), _read, takes=("traces",)
-)
+def _recognises(source: Source) -> bool:
+    """One curve whose columns the user names is a plain table."""
+    if not _HEADING_OF_A_TRACE.search(source.head_text):
+        return False
+    return not source.options.columns or sum(bool(_HEADING.match(line)) for line in split_lines(source)) > 1
+
+
+FORMAT = Format("CST curves", (), _recognises, _read, takes=("traces",))

@@ -97,6 +97,11 @@ def measurement_of_traces(
 ) -> xr.Dataset:
     """A measurement from a file's traces, by the file's names for them. Without angles it lies on the axis."""
     chosen = {ours: traces[theirs] for ours, theirs in chosen_traces(source, list(traces), findings).items()}
+    if UNNAMED in traces and not source.options.traces:
+        message = (
+            f"The file does not name its trace, so it is taken as S11; {option('trace', 'S21')} makes it S21."
+        )
+        findings.append(note("traces-chosen", message))
     has_phase = all(trace.has_phase for trace in chosen.values())
     values = {name: trace.values if has_phase else np.abs(trace.values) for name, trace in chosen.items()}
     if not has_phase and any(trace.has_phase for trace in chosen.values()):
