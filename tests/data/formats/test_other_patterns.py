@@ -107,9 +107,12 @@ def test_openems_gives_the_field_without_its_radius(tmp_path, is_newer):
                 for suffix, part in parts.items():
                     file[f"nf2ff/{name}/FD/f{i}{suffix}"] = part
         file["nf2ff"].attrs.update(Frequency=np.float32(frequency_hz), Prad=[radiated_w] * 2)
+        peak = sum(abs(values) ** 2 for values in dipoles()).max()
+        file["nf2ff"].attrs["Dmax"] = [peak if is_newer else peak / radius_m**2] * 2
     measurement = mmrange.load(tmp_path / "a.h5")
     assert measurement["frequency_hz"].values.tolist() == frequency_hz.tolist()
     assert measurement.attrs["quantity"] == "directivity"
+    assert not findings_of(measurement)
     assert_is_the_dipoles(measurement)
 
 

@@ -100,14 +100,17 @@ def _measurement_of(source: Source, file: Any) -> xr.Dataset:
     if (radiated_w > 0).all():
         fields *= np.sqrt(GAIN_PER_SQUARE_VOLT * np.sqrt(permittivity / permeability) / radiated_w)
         quantity = "directivity"
-        findings = _check_peak(fields, over_frequency("Dmax", math.nan))
+        findings = _check_peak(fields, over_frequency("Dmax", math.nan), radius_m)
     theta, phi = (axis.ravel() for axis in np.meshgrid(theta_deg, phi_deg, indexing="ij"))
     return far_field(theta, phi, frequency_hz, fields, quantity, findings=findings)
 
 
-def _check_peak(fields: Complex, stated: Real) -> list[Finding]:
+def _check_peak(fields: Complex, stated: Real, radius_m: float) -> list[Finding]:
+    """Some versions leave the factor r² out of Dmax."""
     peak = (np.abs(fields) ** 2).sum(axis=0).max(axis=0)
-    apart_db = np.nan_to_num(np.abs(10 * np.log10(peak / stated))).max()
+    apart_db = min(
+        np.nan_to_num(np.abs(10 * np.log10(peak / (stated * factor)))).max() for factor in (1, radius_m**2)
+    )
     if apart_db < _SAME_DIRECTIVITY_DB:
         return []
     message = (
