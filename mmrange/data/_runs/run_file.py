@@ -88,7 +88,8 @@ def _at_columns(measured: Measured, columns: Index | None) -> Measured:
     if columns is None:
         return measured
     reading = measured.reading
-    chosen = (trace[columns] for trace in reading.traces if trace is not None)
+    # A scan that measures only the reflection stores an empty S21.
+    chosen = (trace[columns] if trace.size else trace for trace in reading.traces if trace is not None)
     return measured._replace(reading=Reading(reading.time_s, reading.readback, *chosen))
 
 
