@@ -69,8 +69,19 @@ class ReadOptions:
         return {name: value for fields in own for name, value in fields.items()}
 
     def for_file(self, path: Path) -> "ReadOptions":
-        """The options of one of a command's files."""
-        return replace(self, **self.given_for(path), of_files={}) if self.of_files else self
+        """The options of one of a command's files. Its own names for columns join those for all files, and win."""
+        if not self.of_files:
+            return self
+        given = self.given_for(path)
+        own = replace(self, **given, of_files={})
+        taken = {*given.get("columns", {}).values(), *given.get("left_out", ())}
+        columns = {ours: theirs for ours, theirs in self.columns.items() if theirs not in taken}
+        left_out = [theirs for theirs in self.left_out if theirs not in taken]
+        return replace(
+            own,
+            columns={**columns, **given.get("columns", {})},
+            left_out=(*left_out, *given.get("left_out", ())),
+        )
 
 
 def is_called(path: Path, name: Path) -> bool:
@@ -155,6 +166,11 @@ class Source:
     def has_parts(self) -> bool:
         """Whether its reader has looked for a part."""
         return self._parts is not None
+
+    @property
+    def parts(self) -> list[str]:
+        """The names of those that its reader has met so far."""
+        return list(dict.fromkeys(self._parts or ()))
 
     def check_part_was_found(self) -> None:
         """Refuse a part that a file lacks, once it is read, if its format has parts."""

@@ -1,19 +1,23 @@
 """A look at a table that may not be readable yet, for a person who says what its columns are."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import xarray as xr
 
 from mmrange.data._errors import InputError
 from mmrange.data._formats import csv, format_of, read_measurement, workbook
 from mmrange.data._formats.base import ReadOptions, Source
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.context import meanings_in
-from mmrange.data._formats.tables.headings import Meaning, name_of
+from mmrange.data._formats.tables.headings import Coordinate, Meaning, Value, name_of
+from mmrange.data._formats.tables.hints import any_meaning
 from mmrange.data._formats.tables.meanings import sorted_columns
-from mmrange.data._formats.tables.naming import LEAVE_OUT
+from mmrange.data._formats.tables.naming import ACROSS, LEAVE_OUT
 from mmrange.data._formats.tables.wide import Unfolded, unfolded
+from mmrange.data._measurement import LEVELS
 
 _SIGNALS = {
     "s21": "S21",
@@ -43,6 +47,7 @@ CHOICES = {
     },
     "polarization": "Polarisation",
     "repeat": "Repeat",
+    "state_setting": "A setting of the device",
     "gain_dbi": "Gain in dBi",
     "gain_dbd": "Gain in dBd",
     "gain_abs": "Gain, linear",
@@ -56,12 +61,37 @@ CHOICES = {
     "total_deg": "Phase in degrees",
     "total_rad": "Phase in radians",
     **{
+        f"{level}_phi{phi_deg}": f"{words}, cut at φ = {phi_deg}°"
+        for level, words in (("gain_dbi", "Gain in dBi"), ("total_db", "Level in dB"))
+        for phi_deg in (0, 90)
+    },
+    **{
+        f"gain_{name}_dbi": f"{_SIGNALS[name]} gain in dBi" for name in _SIGNALS if name not in ("s21", "s11")
+    },
+    **{f"plane_{axis}_{unit}": f"Planar scan's {axis} in {unit}" for axis in "xyz" for unit in ("mm", "m")},
+    **{
         f"{name}_{part}": f"{signal} {words}"
         for name, signal in _SIGNALS.items()
         for part, words in _PARTS.items()
     },
 }
 """The names that a column can be given, each with its words for a menu."""
+GAIN_TABLE_CHOICES = [
+    LEAVE_OUT,
+    *(name for name in CHOICES if name.startswith("frequency_")),
+    "theta_deg",
+    "gain_dbi",
+    "gain_dbd",
+]
+_COORDINATES = {
+    "frequency_hz": "Frequency",
+    "theta_deg": "θ",
+    "phi_deg": "φ",
+    "az_deg": "Azimuth",
+    "el_deg": "Elevation",
+}
+_COMPONENTS = {"theta": "Eθ", "phi": "Eφ", "right": "RHCP", "left": "LHCP", "total": ""}
+_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -71,45 +101,70 @@ class Preview:
     headings: list[str]
     rows: list[list[str]]
     meanings: list[str | None]
-    """For each column a key of `choices`, or None if it has no meaning."""
-    choices: dict[str, str]
-    """`CHOICES`, and the names of this table's other meanings."""
-    problem: InputError | None
+    """For each column our name for it, or None if it is not read as anything known."""
+    parts: list[str]
+    """The sheets of a workbook that has several, or else a solver's variations."""
+    problem: InputError | None = None
     """Why it is refused, if it is."""
+    content: xr.Dataset | None = None
+    """What is read, if it is not."""
+
+    def taken_as(self, column: int) -> str:
+        """What the reader takes a column as, in words."""
+        return _words_for(self.meanings[column], self.headings[column])
 
 
-def preview_of(path: Path, options: ReadOptions | None = None, rows: int = 12) -> Preview | None:
-    """None if the file is no plain table or workbook. It is an error if not even its rows can be found."""
-    options = (options or ReadOptions()).for_file(path)
-    if not _is_table(Source(path, options)):
+def preview_of(
+    path: Path,
+    options: ReadOptions | None = None,
+    read: Callable[[Path, ReadOptions], xr.Dataset] = read_measurement,
+) -> Preview | None:
+    """None if the file is no plain table or workbook. It has no headings if not even its rows can be found."""
+    options = options or ReadOptions()
+    source = Source(path, replace(options.for_file(path), may_not_fit=True))
+    if not _is_table(source):
         return None
-    table = workbook.table_in(Source(path, replace(options, may_not_fit=True)))
-    meanings = _names_taken(table)
-    problem = None
     try:
-        read_measurement(path, options)
+        preview = _as_written(source)
     except InputError as error:
-        problem = error
-    own = {name: name for name in meanings if name and name not in CHOICES}
-    return Preview(table.written, table.first_rows(rows), meanings, CHOICES | own, problem)
+        return Preview([], [], [], source.parts, error)
+    try:
+        return replace(preview, content=read(path, options))
+    except InputError as error:
+        return replace(preview, problem=error)
 
 
-def columns_for(meanings: Sequence[str | None]) -> dict[str, int | list[int]]:
-    """The option `columns` of `load` for a choice for each column. None leaves a column to the reader.
+def _as_written(source: Source) -> Preview:
+    table = workbook.table_in(source)
+    sheets = source.parts
+    meanings = _names_taken(table)
+    parts = sheets if len(sheets) > 1 else source.parts[len(sheets) :]
+    return Preview(table.written, table.first_rows(_ROWS), meanings, parts)
 
-    Columns for several frequencies or angles share one name, which is given to the first.
+
+def _words_for(name: str | None, heading: str) -> str:
+    if name in CHOICES:
+        return CHOICES[name]
+    found = any_meaning(name) if name else None
+    if isinstance(found, Coordinate):
+        words = _COORDINATES.get(found.name, str(name).replace("_", " "))
+        return words if found.factor else f"{words}, no unit"
+    if isinstance(found, Value):
+        signal = _COMPONENTS.get(found.signal, _SIGNALS.get(found.signal, found.signal.upper()))
+        quantity = LEVELS[found.quantity][0] if found.quantity else "" if signal else "level"
+        words = " ".join(filter(None, [signal, quantity]))
+        part = {"level": "without a unit", "phase": "phase, no unit"}.get(found.part) or _PARTS[found.part]
+        return f"{words[0].upper()}{words[1:]} {part}"
+    return "as it is headed" if name else "not read" if any_meaning(heading) else "not recognised"
+
+
+def headings_in(path: Path, options: ReadOptions, across: str = "") -> list[str] | None:
+    """None if the file is no plain table or workbook, or has a fault that reading it will tell.
+
+    `across` is our name for the numbers in the first row, if the user has said that they head the columns.
     """
-    columns: dict[str, int | list[int]] = {}
-    for number, name in enumerate(meanings, 1):
-        if name and name != LEAVE_OUT:
-            columns.setdefault(name, number)
-    left_out = [number for number, name in enumerate(meanings, 1) if name == LEAVE_OUT]
-    return columns | {LEAVE_OUT: left_out} if left_out else columns
-
-
-def headings_in(path: Path, options: ReadOptions) -> list[str] | None:
-    """None if the file is no plain table or workbook, or has a fault that reading it will tell."""
-    source = Source(path, replace(options.for_file(path), columns={}, left_out=()))
+    columns = {across: ACROSS} if across else {}
+    source = Source(path, replace(options.for_file(path), columns=columns, left_out=()))
     with contextlib.suppress(InputError):
         if _is_table(source):
             return workbook.table_in(source).written

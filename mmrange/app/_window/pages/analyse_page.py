@@ -17,6 +17,7 @@ from mmrange.analysis._registry import COMPARED_WITH, analyses, built_in, compar
 from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm, Problem
 from mmrange.app._window.pages.exports import Exports, new_findings
+from mmrange.app._window.pages.imports import Imports
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.file_reader import FileReader
 from mmrange.app._window.services.wording import for_the_window
@@ -120,6 +121,7 @@ class AnalysePage(QWidget):
         self.viewer.gate.dragged.connect(self._gate_dragged)
         self.notes = FindingsBox()
         self.exports = Exports(context, self)
+        self.imports = Imports(context, self)
         self.export_menu = QMenu("&Export", self)
         self.export_menu.setToolTipsVisible(True)
         for name, export in self.exports.actions.items():
@@ -127,6 +129,7 @@ class AnalysePage(QWidget):
         self._file_buttons = [
             button("Reload", "Read the file again, as while its run goes on", self.reload),
             button("Close", "Take the chosen file off the list", self.close_file),
+            button("Columns…", "Say what a table's columns are", lambda: self.imports.ask(self.settled())),
         ]
         export_button = button("Export", "Data, figures, the report, or the command", lambda: None)
         export_button.setMenu(self.export_menu)
@@ -250,6 +253,12 @@ class AnalysePage(QWidget):
                 self._load(opened, afresh=True)
                 self._outdate()
 
+    def load_all(self) -> None:
+        """Bring each file up to date with its options."""
+        for opened in self.opened:
+            self._load(opened)
+        self._outdate()
+
     def close_file(self) -> None:
         opened = self.current
         if opened:
@@ -258,6 +267,7 @@ class AnalysePage(QWidget):
             self.files.takeItem(self.opened.index(opened))
             self.files.blockSignals(False)
             self.opened.remove(opened)
+            self.imports.closed(opened)
             self._rebuild()
 
     def run(self) -> None:
@@ -269,7 +279,7 @@ class AnalysePage(QWidget):
     def _add(self, path: Path, ticked: bool) -> None:
         used = [opened.colour for opened in self.opened]
         colour = min(CURVES, key=used.count)
-        self.opened.append(Opened(path, colour))
+        self.opened.append(Opened(path, colour, tables=self.imports.choices))
         swatch = QPixmap(10, 10)
         swatch.fill(QColor(colour))
         item = QListWidgetItem(swatch, path.name)
@@ -336,6 +346,7 @@ class AnalysePage(QWidget):
 
     def _load(self, opened: Opened, afresh: bool = False, keep: bool = False) -> None:
         """Unless told to `keep` it, the old picture goes at once, since the options are no longer its own."""
+        self.imports.before_loading(opened)
         options = opened.view_options()
         if options == opened.loaded_with and not afresh:
             if keep:
@@ -385,6 +396,7 @@ class AnalysePage(QWidget):
             self._context.preferences.remember("recent", opened.path)
         if data and opened is self.current:
             self._choose_analysis_for(data)
+        self.imports.after_loading(opened)
 
     def _take_offered_state(self, opened: Opened) -> None:
         """Only now is it known which states a file has, and so which of them has been read."""

@@ -16,7 +16,7 @@ from mmrange.analysis._catalogue.shared import CORRECT
 from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments, parse_reading
 from mmrange.app._api.files.convert import convert_file
-from mmrange.app._api.files.reading_options import READING
+from mmrange.app._api.files.reading_options import FOR_FILE, READING
 from mmrange.app._window.forms.transform_dialog import TransformDialog
 from mmrange.app._window.services.commands import command_line, texts_of
 from mmrange.app._window.services.context import WindowContext
@@ -210,7 +210,7 @@ class Exports:
                 target,
                 parse_arguments(report_parameters(), texts),
                 parse_reading(texts),
-                stated_options=options_as_typed([*report_parameters(), *READING], texts),
+                stated_options=options_as_typed([*report_parameters(), *READING, FOR_FILE], texts),
                 overwrite=True,
                 listener=listener,
             ).findings

@@ -30,13 +30,17 @@ class Preferences:
             make_folder(self._path.parent)
             write_bytes(self._path, json.dumps(self._values, indent=1).encode())
 
+    def refresh(self) -> None:
+        """Take up what another window has saved meanwhile."""
+        self._values |= self._stored()
+
     def paths(self, key: str) -> list[Path]:
         entries: list[object] = self.get(key, [])
         return [Path(entry) for entry in entries if isinstance(entry, str)]
 
     def remember(self, key: str, path: Path, keep: bool = True) -> None:
         """Put a path first in a list, or take it out."""
-        self._values |= self._stored()
+        self.refresh()
         resolved = path.resolve()
         paths = [other for other in self.paths(key) if other != resolved]
         if keep:
@@ -46,5 +50,5 @@ class Preferences:
     def _stored(self) -> dict[str, Any]:
         try:
             return dict(json.loads(self._path.read_text("utf-8")))
-        except (OSError, ValueError, TypeError):
+        except (OSError, ValueError, TypeError, RecursionError):
             return {}

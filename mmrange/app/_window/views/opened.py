@@ -1,5 +1,6 @@
 """A file on the Analyse page with its own options, and the analyses that its views stand for."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,15 +10,22 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import idle_options
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import TO_GAIN
-from mmrange.analysis._registry import COMPARED_WITH, built_in, comparison, report_parameters
+from mmrange.analysis._registry import COMPARED_WITH, built_in, comparison, every_parameter, report_parameters
 from mmrange.analysis._result import Real
 from mmrange.app._api.files.analyze import Analysed, analyze_files
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.plotting import Drawing, Level
-from mmrange.app._api.files.reading_options import reading_beside
+from mmrange.app._api.files.reading_options import FOR_FILE, READING, reading_beside
 from mmrange.app._window.forms.option_form import Problem
 from mmrange.app._window.services.commands import flags_of, texts_of
 from mmrange.app._window.services.file_reader import FileReader, with_state
+from mmrange.app._window.services.table_choices import (
+    TABLE_KINDS,
+    TableChoice,
+    TableFile,
+    files_named,
+    for_each_file,
+)
 from mmrange.app._window.views.scene import Scene, Tab
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
@@ -35,6 +43,24 @@ _PANELS_OF_TABS = {Tab.CUTS: "cuts", Tab.POLAR: "polar-cuts", Tab.TIME_GATE: "cu
 _REFERENCE_UNUSED = note(
     "no-reference-gain", f"These views use no reference or feed until {option('reference_gain')} is given."
 )
+_SAID_OF_ONE_FILE = (
+    "trace",
+    "column",
+    "frequency_unit",
+    "decimal",
+    "part",
+    "names",
+    "quantity",
+    "positioner",
+)
+"""The options for reading that an overlay takes with it into a comparison."""
+
+
+@functools.cache
+def file_parameters() -> list[Parameter]:
+    """Those of all analyses that name a file which may be a table."""
+    by_name = {parameter.name: parameter for parameter in (COMPARED_WITH, *every_parameter())}
+    return [each for each in by_name.values() if each.kind in TABLE_KINDS]
 
 
 @dataclass(frozen=True)
@@ -108,16 +134,60 @@ class Opened:
     """The one of its devices' states that is shown and analysed. It is empty unless the file has several."""
     transform_entries: dict[str, str | bool] = field(default_factory=dict)
     """They are the transform's alone, so the views stay as they are."""
+    tables: Mapping[Path, TableChoice] = field(default_factory=dict)
+    """The import dialog's choices by resolved path, which all open files share."""
     reader: FileReader = field(init=False)
 
     def __post_init__(self) -> None:
         self.reader = FileReader(self.path)
 
-    def texts(self, parameters: Sequence[Parameter] = ()) -> dict[str, Any]:
-        """What is entered for these parameters, and for reading the file. The transform's options wait for its tick."""
+    @property
+    def files(self) -> list[TableFile]:
+        """This file, and then those that its options name."""
+        named = files_named(file_parameters(), texts_of(file_parameters(), self.entries))
+        return [TableFile(self.path), *(file for file in named if file.path != self.path)]
+
+    def label_of(self, file: TableFile) -> str:
+        """That of the field which names a file."""
+        texts = texts_of(file_parameters(), self.entries)
+        return next(each.label for each in file_parameters() if file in files_named([each], texts))
+
+    def texts(
+        self, parameters: Sequence[Parameter] = (), read: Mapping[Path, Sequence[str]] | None = None
+    ) -> dict[str, Any]:
+        """What is entered for these parameters, and for reading the files. The transform's options wait for its tick.
+
+        `read` has the files that are analysed, if not just this one, each with any options that it brings.
+        """
         texts = texts_of([*parameters, *reading_beside(parameters)], self.entries)
         idle = [] if parameters is report_parameters() else idle_options(parameters, texts)
-        return {name: text for name, text in texts.items() if name not in idle}
+        texts = {name: text for name, text in texts.items() if name not in idle}
+        options: dict[Path, Sequence[str]] = {file.path: [] for file in files_named(parameters, texts)}
+        options |= {self.path: []} if read is None else read
+        for path, brought in options.items():
+            options[path] = [*brought, *self.tables.get(path.resolve(), TableChoice()).options]
+        if own := for_each_file(options):
+            texts[FOR_FILE.name] = [*own, *texts.get(FOR_FILE.name, ())]
+        return texts
+
+    def _typed_for_itself(self) -> list[str]:
+        """Its options for reading, as they follow its name in the option for one file."""
+        parameters = [each for each in READING if each.name in _SAID_OF_ONE_FILE]
+        if len(self.files) > 1:  # a column may then be meant for its reference or gain table
+            parameters = [each for each in parameters if each.name != "column"]
+        return [flag.removeprefix("--") for flag in flags_of(parameters, texts_of(parameters, self.entries))]
+
+    def _notes_on_columns(self) -> list[Finding]:
+        notes = []
+        for file in self.files:
+            choice = self.tables.get(file.path.resolve())
+            if choice and choice.options:
+                how = "as remembered for its headings" if choice.is_remembered else "as chosen under Columns…"
+                message = f"{file.path.name} is read {how} ({choice.in_words})."
+                if any(self.entries.get(name) for name in ("column", "part", "decimal")):
+                    message += " This comes before what is typed under “Reading the file”."
+                notes.append(note("chosen-columns", message))
+        return notes
 
     def view_options(self) -> ViewOptions:
         """The views choose plane and component themselves. A reference without its gain is there for the delay."""
@@ -135,8 +205,8 @@ class Opened:
             return []
         has_reference_or_feed = any(self.entries.get(parameter.name) for parameter in TO_GAIN)
         if self.data.pattern and has_reference_or_feed and not self.entries.get("reference_gain"):
-            return [_REFERENCE_UNUSED, *self.data.findings]
-        return self.data.findings
+            return [_REFERENCE_UNUSED, *self._notes_on_columns(), *self.data.findings]
+        return [*self._notes_on_columns(), *self.data.findings]
 
     def request(self, analysis: Analysis, overlays: Sequence["Opened"]) -> AnalysisRequest:
         """An analysis of this file with what is entered. A comparison takes the first overlay, if none is named."""
@@ -144,7 +214,9 @@ class Opened:
         state = {} if analysis.takes_states else self.state
         if len(paths) > 1:
             state = self._state_of_both(paths[1], overlays)
-        return AnalysisRequest(analysis, paths, with_state(self.texts(analysis.parameters), state))
+        brought = {overlay.path: overlay._typed_for_itself() for overlay in overlays}
+        texts = self.texts(analysis.parameters, {path: brought.get(path, []) for path in paths})
+        return AnalysisRequest(analysis, paths, with_state(texts, state))
 
     def _state_of_both(self, other: Path, overlays: Sequence["Opened"]) -> State:
         """A comparison reads both files in one state, so they must not be shown in two."""
