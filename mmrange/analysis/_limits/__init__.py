@@ -1,0 +1,1 @@
+"""An antenna held against a mask: `limits.py` is the way in."""
