@@ -205,6 +205,9 @@ def test_two_cuts_side_by_side_and_a_column_that_is_typed_too(start):
     assert measurement["frequency_hz"].values.tolist() == [77e9]
     at_20_deg = measurement.isel(point=measurement["theta_deg"].values == 20).sortby("phi_deg")
     assert 20 * np.log10(abs(at_20_deg["s21"].values[:, 0])) == pytest.approx([8.99, 5.98], abs=0.01)
+    assert "is not used" not in person.message
+    person.type(person.analyse.form.inputs["column"], "theta_deg=4")
+    assert "theta_deg=4 is not used" in person.message
 
 
 SOUND = {"headings": ["Winkel", "Pegel"], "gain_table": False, "columns": ["theta_deg", ""], "across": ""}

@@ -44,9 +44,7 @@ _LONGEST_MESSAGE = 700
 _COLUMN_WIDTH = 190
 _ABOUT = "Say what a column is in the menu under its heading. Below stands what the file then gives."
 _NO_TABLE = "This file is no plain table or workbook, so it has no columns to choose."
-_NOT_REMEMBERED = (
-    "Columns without headings are not remembered, since nothing tells another such file from this one."
-)
+_NOT_REMEMBERED = "This is not remembered, since the table lacks headings or has too many."
 _REMEMBERED = "These choices are remembered from a table with the same headings."
 
 

@@ -53,6 +53,7 @@ class Imports:
             self._look_up(file, str(opened.entries.get("part", "")))
         for file in opened.files[1:]:
             self._check(opened, file)
+        self._tell_overruled(opened)
 
     def after_loading(self, opened: Opened) -> None:
         """The file itself is read a second time only if the first gives a reason."""
@@ -170,6 +171,15 @@ class Imports:
                 "Forget": partial(self.forget, choice.headings, file.is_gain_table),
             },
         )
+
+    def _tell_overruled(self, opened: Opened) -> None:
+        topic = f"{_TOPIC} of {opened.path}"
+        lost = self.choice_of(opened.files[0]).overruled(opened.entries)
+        if lost:
+            text = f"For {opened.path.name}, {' and '.join(lost)} is not used, since Columns… says otherwise."
+            self._context.banner.tell(topic, "warning", text, {"Change…": partial(self.ask, opened)})
+        else:
+            self._context.banner.dismiss(topic)
 
     def _check(self, opened: Opened, file: TableFile) -> None:
         if file in self._checked or stamp_of(file.path) is None:

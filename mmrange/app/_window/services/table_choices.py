@@ -10,7 +10,7 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.app._api.files.arguments import Texts
 from mmrange.app._window.services.preferences import Preferences
 from mmrange.data._formats.table_preview import CHOICES
-from mmrange.data._formats.tables.naming import ACROSS, columns_called
+from mmrange.data._formats.tables.naming import ACROSS, LEAVE_OUT, columns_called
 
 ACROSS_CHOICES = {
     name: words
@@ -75,6 +75,21 @@ class TableChoice:
             "decimal mark": self.decimal and repr(self.decimal),
         }
         return "; ".join([*said, *(f"{what}: {value}" for what, value in others.items() if value)])
+
+    def overruled(self, typed: Mapping[str, str | bool]) -> list[str]:
+        """What is typed in the form for reading a file, and has no effect on it beside this choice."""
+        lost = [
+            f"{name} {typed[name]}"
+            for name, own in (("part", self.part), ("decimal", self.decimal))
+            if own and typed.get(name) and typed[name] != own
+        ]
+        for pair in str(typed.get("column", "")).split(";"):
+            ours, _, theirs = (each.strip() for each in pair.partition("="))
+            columns = columns_called(theirs, self.headings) if theirs else []
+            is_name_taken = ours != LEAVE_OUT and ours in self.names.values()
+            if any(self.names.get(column, "" if is_name_taken else ours) != ours for column in columns):
+                lost.append(pair.strip())
+        return lost
 
     def _called(self, column: int) -> str:
         """By its heading if possible, so that a file which has changed is refused, and not misread."""
