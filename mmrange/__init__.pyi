@@ -24,6 +24,7 @@ from mmrange.app._api.scan import Region as Region
 from mmrange.app._api.scan import Scan as Scan
 from mmrange.app._api.scan import Sweep as Sweep
 from mmrange.app._api.scan import load_scan as load_scan
+from mmrange.app._api.setup.identify import identify as identify
 from mmrange.app._api.simulate import simulate as simulate
 from mmrange.app._window.launch import gui as gui
 from mmrange.data._errors import InputError as InputError

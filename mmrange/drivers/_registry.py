@@ -4,6 +4,7 @@ import importlib
 import importlib.metadata
 import inspect
 import sys
+from pathlib import Path
 from typing import Any, TypeVar
 
 from mmrange.data._errors import InputError, key_error
@@ -44,13 +45,18 @@ _D = TypeVar("_D", bound=Driver)
 
 def driver_class(range_file: RangeFile, key: str, kind: type[_D]) -> type[_D]:
     """Return the driver for the table `key` of a range file, which must be a complete subclass of `kind`."""
-    model = range_file.settings.instruments[key].model
+    folder = range_file.path.parent if range_file.path else None
+    return driver_of_model(range_file.settings.instruments[key].model, kind, range_file.source, key, folder)
+
+
+def driver_of_model(model: str, kind: type[_D], source: str, key: str, folder: Path | None) -> type[_D]:
+    """Likewise for a model. A lab's own module may lie in `folder`, and errors name the `key` of `source`."""
 
     def refusal(problem: str, remedy: str) -> InputError:
-        return key_error(range_file.source, f"{key}.model", problem, remedy)
+        return key_error(source, f"{key}.model", problem, remedy)
 
     try:
-        found = BUILT_IN.get(model) or _load(model, range_file)
+        found = BUILT_IN.get(model) or _load(model, folder)
     except Exception as error:  # importing a lab's module runs its code
         raise refusal(
             f"{model!r} cannot be loaded ({type(error).__name__}: {error})",
@@ -68,12 +74,12 @@ def driver_class(range_file: RangeFile, key: str, kind: type[_D]) -> type[_D]:
     return found
 
 
-def _load(model: str, range_file: RangeFile) -> Any:
+def _load(model: str, folder: Path | None) -> Any:
     if ":" not in model:
         entries = importlib.metadata.entry_points(group=ENTRY_POINTS, name=model)
         return next((entry.load() for entry in entries), None)
     # Last on the path, so that a file beside the range file cannot shadow an installed module.
-    if range_file.path and str(range_file.path.parent) not in sys.path:
-        sys.path.append(str(range_file.path.parent))
+    if folder and str(folder) not in sys.path:
+        sys.path.append(str(folder))
     module, _, name = model.partition(":")
     return getattr(importlib.import_module(module), name)

@@ -14,6 +14,7 @@ from pathlib import Path
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import make_folder, write_bytes
 from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
+from mmrange.data._settings.instruments import SIMULATED, InstrumentSettings
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.procedures._motion.state_folder import file_name, state_folder
 
@@ -81,11 +82,17 @@ def code_of_range(range_file: RangeFile, file: str | None = None) -> NamedCode:
     """The classes and libraries that a range file names. A built-in or installed driver is not among them."""
     lines = []
     for key, instrument in range_file.settings.instruments.items():
-        if ":" in instrument.model:
-            lines.append(f"`{key}.model` imports the Python class {instrument.model!r}")
-        if instrument.visa_library not in _PLAIN_VISA_LIBRARIES and not range_file.settings.in_memory:
-            lines.append(f"`{key}.visa_library` loads the library {instrument.visa_library!r}")
+        lines += code_of_instrument(key, instrument)
     return NamedCode(file or str(range_file.path or range_file.source), tuple(lines))
+
+
+def code_of_instrument(key: str, instrument: InstrumentSettings) -> list[str]:
+    lines = []
+    if ":" in instrument.model:
+        lines.append(f"`{key}.model` imports the Python class {instrument.model!r}")
+    if instrument.visa_library not in _PLAIN_VISA_LIBRARIES and instrument.address != SIMULATED:
+        lines.append(f"`{key}.visa_library` loads the library {instrument.visa_library!r}")
+    return lines
 
 
 def code_of_campaign(campaign: CampaignFile) -> NamedCode:

@@ -55,13 +55,21 @@ def locked_rig(settings: RangeSettings) -> Iterator["Rig"]:
     with contextlib.ExitStack() as locks:
         if not settings.in_memory:
             for name, what in rig.instruments_by_name().items():
-                locks.enter_context(exclusive(name, what))
-                if is_shareable(name):
-                    locks.enter_context(exclusive_on_this_machine(name, what))
+                locks.enter_context(locked_name(name, what))
             for record in _records_of(rig.hardware):
                 what = f"The rest of this rig, which {record.path} lists,"
                 locks.enter_context(exclusive(record.path.name, what))
         yield rig
+
+
+@contextlib.contextmanager
+def locked_name(name: str, what: str) -> Iterator[None]:
+    """Keep other programs off the instrument that has this name. `what` is that instrument in words."""
+    with contextlib.ExitStack() as locks:
+        locks.enter_context(exclusive(name, what))
+        if is_shareable(name):
+            locks.enter_context(exclusive_on_this_machine(name, what))
+        yield
 
 
 class Rig:

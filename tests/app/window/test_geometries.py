@@ -11,6 +11,7 @@ from tests.support import polarizers
 from tests.support.geometries import changes_for
 from tests.support.lab import write_range, write_scan
 from tests.support.scanner import PLANAR, scanner_changes
+from tests.support.setting_up import fill, new_range
 
 
 def visible_buttons(page):
@@ -18,13 +19,12 @@ def visible_buttons(page):
 
 
 def make_range(person, title, band, folder):
-    person.click("New…")
-    dialog = person.dialog("New range")
-    person.choose(dialog.geometry_choice, title)
-    person.choose(dialog.band, band)
-    person.click("Choose the folder…", dialog)
-    person.pick(folder)
-    person.click("Cancel", person.dialog("Edit range.toml"))
+    dialog = new_range(person, folder / "range.toml", title, band)
+    if title != "Planar scanner":
+        dialog.show_page("Axes")
+        fill(person, dialog.axes, {"has_x": True, "has_y": True, "has_z": True})
+        fill(person, dialog.axes, {"stage_mount": "It turns"})
+    person.click("Save", dialog)
     person.settle()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PySide6.QtWidgets import QWidget
 
-from mmrange import load
+from mmrange import init, load
 from mmrange.app._window.services import station
 from mmrange.data._settings.range_file import load_range
 from tests.support.lab import POSITIONERS, write_range, write_scan
@@ -143,12 +143,11 @@ def test_an_axis_that_is_turned_by_hand_is_read_and_moved_through_dialogs(start,
     assert person.message == ""
 
 
-def test_a_new_range_file_is_edited_checked_and_remembered(start, tmp_path):
-    (tmp_path / "lab").mkdir()
-    person = start()
-    person.click("New…")
-    person.click("Choose the folder…", person.dialog("New range"))
-    person.pick(tmp_path / "lab")
+def test_a_range_file_is_edited_as_text_checked_and_remembered(start, tmp_path):
+    init(tmp_path / "lab")
+    person = start(tmp_path / "lab" / "range.toml")
+    person.click("Edit…")
+    person.click("Edit as text…", person.dialog("Set up"))
     editor = person.dialog("Edit range.toml")
     text = editor.editor.toPlainText()
     editor.editor.setPlainText(text.replace("travel = [0, 51]", "travel = [51, 0]"))

@@ -1,5 +1,6 @@
 """Which range the window works: its file, its set-up, and the connection to it."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -7,10 +8,13 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGroupBox, QWidget
 
 from mmrange.app._api.replay import check_scene, own_scan, replay_range
-from mmrange.app._window.forms.new_range_dialog import NewRangeDialog
+from mmrange.app._api.setup.consequences import consequences
 from mmrange.app._window.forms.replay_dialog import ReplayDialog
+from mmrange.app._window.forms.setup.checklist import Checklist, forget_ticks
+from mmrange.app._window.forms.setup.range_dialog import RangeDialog
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.workers import Task
 from mmrange.app._window.widgets.basic import Choice, button, column, label, row, tooltip
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import InputError, InstrumentFault, explanation_of
@@ -34,6 +38,8 @@ class RangeChoice(QGroupBox):
         self._context = context
         self._station = context.station
         self._replay_texts: dict[str, str] = {}
+        self._opening: Task | None = None
+        self._next_to_open: Callable[[], None] | None = None
         self._name = label(bold=True, wrap=True)
         self._path = label(tone="hint", wrap=True)
         self._setup = Choice(
@@ -44,8 +50,8 @@ class RangeChoice(QGroupBox):
         )
         files = [
             button("Open…", "Choose a range file", self.choose),
-            button("Edit…", "Edit the range file: instruments, axes and keep-out zones", self.edit),
-            button("New…", "Write a range file of any geometry and band, with example scans", self.new),
+            button("Edit…", "Change the band, instruments, axes and keep-out zones", self.edit),
+            button("New…", "Set up a range of any geometry and band, step by step", self.new),
             button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
             button("Compact", "Use the built-in simulated compact range", partial(self.open, COMPACT)),
         ]
@@ -53,14 +59,20 @@ class RangeChoice(QGroupBox):
             "Replay…", "Make a run or a pattern the scene of a simulated range", self.choose_replay
         )
         check = button("Check", "Identify and test every instrument. Nothing moves.", self.check)
+        self._first_run = button(
+            "First run…", "The checklist for a range that is new or changed", self.checklist
+        )
         self._controls: list[QWidget] = [*files, replay, check, self._connect, self._setup]
         actions = row("Set-up", self._setup, None, replay, self._connect, check)
-        self.setLayout(column(self._name, self._path, row(*files, None), actions, spacing=4, margin=7))
+        self.setLayout(
+            column(self._name, self._path, row(*files, None, self._first_run), actions, spacing=4, margin=7)
+        )
 
     def show_range(self, range_file: RangeFile) -> None:
         settings = range_file.settings
         path = str(range_file.path or range_file.source.capitalize())
         self._name.setText(settings.name)
+        self._first_run.setVisible(not settings.in_memory)
         self._path.setText(path if len(path) < 75 else f"…{path[-70:]}")
         self._path.setToolTip(tooltip(path))
         self._setup.offer([("none", None), *((name, name) for name in settings.setups)])
@@ -79,20 +91,35 @@ class RangeChoice(QGroupBox):
             "Open a range file", "open", ["Range files (*.toml)"], lambda paths: self.open(paths[0])
         )
 
-    def open(self, path: Path | None) -> None:
+    def open(self, path: Path | None, then: Callable[[], object] = lambda: None) -> None:
         """Work with a range file from now on, or with None with the built-in simulated range."""
+        if self._station.job and self._station.job is self._opening:  # as at the start, with a file named
+            self._next_to_open = partial(self.open, path, then)
+            return
+
+        def is_superseded() -> bool:
+            following, self._next_to_open = self._next_to_open, None
+            if following:
+                following()
+            return following is not None
 
         def failed(error: Exception) -> None:
+            if is_superseded():
+                return
             mend = {"Edit the file…": partial(self._edit, path)} if path and path.is_file() else {}
             self._context.fail(error, "range", mend)
 
         def opened(_: None) -> None:
+            if is_superseded():
+                return
             stored = self._station.range_file.path
             self._context.preferences.update(range=str(stored or path or ""))
             if stored and path:
                 self._context.preferences.remember("recent", path)
+            then()
 
-        self._context.work("Opening the range", lambda listener: self._use(load_range(path)), opened, failed)
+        if self._context.work("Opening the range", lambda _: self._use(load_range(path)), opened, failed):
+            self._opening = self._station.job
 
     def choose_replay(self) -> None:
         ReplayDialog(self._context, self.replay, self._replay_texts)
@@ -126,28 +153,26 @@ class RangeChoice(QGroupBox):
         self._context.work("Opening the replay", work, opened)
 
     def new(self) -> None:
-        def write(folder: Path, geometry: str, band: str, listener: Listener) -> Path:
-            from mmrange.app._api.init import init
+        self._set_up(None)
 
-            init(folder, geometry=geometry, band=band)
-            self._use(load_range(folder / "range.toml"))
-            return folder / "range.toml"
-
-        def written(path: Path) -> None:
-            self._context.preferences.update(range=str(path), folder=str(path.parent))
-            self._edit(path)
-
-        def chosen(folder: Path, geometry: str, band: str) -> None:
-            self._context.work("Writing the range file", partial(write, folder, geometry, band), written)
-
-        NewRangeDialog(self._context, chosen)
-
-    def edit(self) -> None:
+    def edit(self, page: str = "") -> None:
         if path := self._station.range_file.path:
-            self._edit(path)
+            self._set_up(path, page)
         else:
-            text = "This range has no file of its own. A new one can begin as a copy of the built-in range."
+            text = "This range has no file of its own. Set up a new one, which can be simulated too."
             ask(self._context.window, "Edit the range", text, {"New…": self.new})
+
+    def checklist(self) -> None:
+        path = self._station.range_file.path
+        if path is None:
+            self.edit()
+            return
+        for earlier in self._context.window.findChildren(Checklist):
+            earlier.accept()
+        actions = {
+            f"{page}…": partial(self.edit, page) for page in ("Ports and drive", "Axes", "Keep-out zones")
+        }
+        Checklist(self._context, path, {**actions, "Check": self.check})
 
     def toggle(self) -> None:
         """Connect, or disconnect."""
@@ -188,9 +213,39 @@ class RangeChoice(QGroupBox):
         if range_file.settings.in_memory:
             self._station.connect()
 
-    def _edit(self, path: Path) -> None:
+    def _set_up(self, path: Path | None, page: str = "") -> None:
+        """Open the forms. A file that they cannot read is mended as text."""
+        shown = self._context.window.findChildren(RangeDialog)
+        dialog = next((each for each in shown if each.isVisible() and each.draft.path == path), None)
         try:
-            TomlEditor(self._context, path, RangeFile, self._saved)
+            dialog = dialog or RangeDialog(self._context, path, self._set_up_saved, self._edit)
+        except InputError:
+            assert path
+            self._edit(path)
+            return
+        dialog.raise_()
+        if page:
+            dialog.show_page(page)
+
+    def _set_up_saved(self, path: Path, is_unproven: bool) -> None:
+        def lead_on() -> None:
+            range_file = self._station.range_file
+            if is_unproven and range_file.path and not range_file.settings.in_memory:
+                forget_ticks(self._context.preferences, range_file.path, range_file.settings)
+                self.checklist()
+
+        self._context.preferences.update(folder=str(path.parent))
+        self.open(path, lead_on)
+
+    def _edit(self, path: Path) -> None:
+        def said(edited: RangeFile) -> list[str]:
+            try:
+                return consequences(load_range(path).settings, edited.settings)
+            except InputError:  # a file that is being mended has allowed nothing
+                return []
+
+        try:
+            TomlEditor(self._context, path, RangeFile, self._saved, said)
         except InputError as error:
             self._context.fail(error, "range")
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QColor, QFontDatabase, QSyntaxHighlighter, QTextCursor
-from PySide6.QtWidgets import QPlainTextEdit
+from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from mmrange.app._window.forms.stop import StopButton
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.widgets.basic import button, column, label, row, set_tone
+from mmrange.app._window.widgets.basic import button, column, label, row, set_tone, shortened
 from mmrange.app._window.widgets.dialogs import Dialog, ask
 from mmrange.app._window.widgets.theme import CURVES, GREY
 from mmrange.data._errors import InputError, MmrangeError
@@ -23,6 +23,7 @@ from mmrange.data._settings.base import TomlError, parse_toml, read_settings_tex
 _HEADING = re.compile(r"\s*\[(?P<repeated>\[?)(?P<name>[\w.-]+)\]")
 _ASSIGNMENT = re.compile(r"\s*(?P<name>[\w.-]+)\s*=")
 _TOKEN = re.compile(r"""(?P<heading>^\s*\[+[\w.-]+\]+)|(?P<string>"[^"]*"|'[^']*')|(?P<comment>#.*)""")
+_MOST_CONSEQUENCES = 6
 _TOKEN_COLOURS = {"heading": CURVES[1], "string": CURVES[0], "comment": GREY}
 
 
@@ -61,6 +62,16 @@ def _line_of_key(text: str, key: str) -> int | None:
     return found
 
 
+def confirm_consequences(parent: QWidget, said: list[str], save: Callable[[], object]) -> None:
+    """Save, but only once the user has confirmed what is `said` of the change, if anything is."""
+    if not said:
+        save()
+        return
+    shown = [shortened(text, 400) for text in said[:_MOST_CONSEQUENCES]]
+    rest = [shortened(" ".join(said[_MOST_CONSEQUENCES:]), 900)] if said[_MOST_CONSEQUENCES:] else []
+    ask(parent, "Before this is saved", "\n\n".join(shown + rest), {"Save it so": save}, "Go back")
+
+
 class TomlEditor(Dialog):
     def __init__(
         self,
@@ -68,13 +79,18 @@ class TomlEditor(Dialog):
         path: Path,
         model: Callable[[dict[str, Any], str], object],
         saved: Callable[[Path], object],
+        consequences: Callable[[Any], list[str]] = lambda made: [],
     ) -> None:
-        """`model` takes the file's table and its name, and refuses them with an InputError."""
+        """`model` takes the file's table and its name, and refuses them with an InputError.
+
+        `consequences` takes what `model` has made, and says what the user must confirm before it is saved.
+        """
         text = read_settings_text(path)
         super().__init__(context.window, f"Edit {path.name}")
         self._path = path
         self._model = model
         self._saved = saved
+        self._consequences = consequences
         self._original = text
         self._line: int | None = None
         self.editor = QPlainTextEdit(text, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
@@ -82,7 +98,7 @@ class TomlEditor(Dialog):
         self._highlighter = _Highlighter(self.editor.document())
         self.verdict = label(wrap=True)
         self._find = button("Show the line", "Go to the line of the problem", self._go_to_line)
-        self._save = button("Save", "Write the file, and use it", self._write)
+        self._save = button("Save", "Write the file, and use it", self._confirm)
         self._timer = QTimer(self, singleShot=True, interval=300)
         self._timer.timeout.connect(self._check)
         self.editor.textChanged.connect(self._timer.start)
@@ -135,13 +151,25 @@ class TomlEditor(Dialog):
             self.editor.centerCursor()
             self.editor.setFocus()
 
-    def _write(self, regardless: bool = False) -> None:
-        if not self._check():
+    def _confirm(self) -> None:
+        if self._check():
+            text = self.editor.toPlainText()
+            made = self._model(parse_toml(text, self._path.name), self._path.name)
+            confirm_consequences(self, self._consequences(made), lambda: self._write(text))
+
+    def _write(self, confirmed: str, regardless: bool = False) -> None:
+        if self.editor.toPlainText() != confirmed:  # it was changed while a question stood
+            self._confirm()
             return
         try:
             if not regardless and self._path.exists() and read_settings_text(self._path) != self._original:
                 text = "The file has been changed elsewhere since it was opened here."
-                ask(self, "Changed file", text, {"Replace it": lambda: self._write(regardless=True)})
+                ask(
+                    self,
+                    "Changed file",
+                    text,
+                    {"Replace it": lambda: self._write(confirmed, regardless=True)},
+                )
                 return
             write_bytes(self._path, self.editor.toPlainText().encode(errors="replace"))
         except MmrangeError as error:

@@ -1,0 +1,1 @@
+"""The forms that write range files, kits and campaigns."""
