@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.panels import PanelDescription
 from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._catalogue.shared import GAIN_STANDARD, REFERENCE_GAIN
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,7 +104,8 @@ class Analysis:
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return self.own + self.before
+        parameters = self.own + self.before
+        return (*parameters, GAIN_STANDARD) if REFERENCE_GAIN in parameters else parameters
 
     @property
     def keys(self) -> list[str]:

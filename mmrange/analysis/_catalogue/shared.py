@@ -38,17 +38,25 @@ FEED = Parameter(
     "The antenna's feed, or the parts of a chain like a waveguide and then a probe.",
 )
 REFERENCE_FEED = Parameter("reference_feed", "--reference-feed", "feeds", "The reference's feed, likewise.")
-_REFERENCE_GAIN = Parameter(
+REFERENCE_GAIN = Parameter(
     "reference_gain",
     "--reference-gain",
     "known_gain",
     'Its realised gain: a table of frequency and dBi, a constant like "20 dBi", or a horn like '
     "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4.",
 )
-TO_GAIN = (REFERENCE, _REFERENCE_GAIN, FEED, REFERENCE_FEED)
+TO_GAIN = (REFERENCE, REFERENCE_GAIN, FEED, REFERENCE_FEED)
+GAIN_STANDARD = Parameter(
+    "gain_standard",
+    "--gain-standard",
+    "switch",
+    "Take the reference and its gain from the gain standard, unless a reference is named.",
+    label="Use the gain standard",
+)
+"""No analysis reads files, so whoever reads them puts the standard's own in its place."""
 OPTIONAL_GAIN = (
     replace(REFERENCE, about="The reference antenna's run, to show the level as gain."),
-    _REFERENCE_GAIN,
+    REFERENCE_GAIN,
     FEED,
     REFERENCE_FEED,
 )

@@ -20,6 +20,17 @@ from mmrange.data._units import format_frequencies, format_frequency
 from mmrange.data._wording import command, option, typed_or_python
 
 SAME_FREQUENCY = 1e-7  # relative: the rounding of single precision
+SAME_RADIUS = 1e-3  # relative
+OWN_REFERENCE = note(
+    "own-reference",
+    "This run is its own reference, so its gain on the axis is the one that was given, and no measurement.",
+)
+
+
+def is_same_run(one: xr.Dataset, other: xr.Dataset) -> bool:
+    """Whether both come from one run, whatever file holds them now."""
+    marks = "created", "scan_json"
+    return all(mark in one.attrs and one.attrs[mark] == other.attrs.get(mark) for mark in marks)
 
 
 def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
@@ -38,7 +49,11 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
     of_transforms = _check_transformed_alike(measurement, reference)
     radius_m = measurement.attrs.get("radius_m", 0.0)
     reference_radius_m = reference.attrs.get("radius_m", 0.0)
-    if radius_m and reference_radius_m and not math.isclose(radius_m, reference_radius_m, rel_tol=1e-3):
+    if (
+        radius_m
+        and reference_radius_m
+        and not math.isclose(radius_m, reference_radius_m, rel_tol=SAME_RADIUS)
+    ):
         raise InputError(
             f"{source_of(reference)} was measured at a radius of {reference_radius_m * 1000.0:g} mm and "
             f"{source_of(measurement)} at {radius_m * 1000.0:g} mm",
@@ -113,7 +128,10 @@ def of_reference(findings: Iterable[Finding]) -> list[Finding]:
 def _check_same_setup(measurement: xr.Dataset, reference: xr.Dataset) -> list[Finding]:
     """Only what both signals have passed cancels in their ratio."""
     own, theirs = _setup(measurement), _setup(reference)
-    differing = [part for part in own if part in theirs and own[part] != theirs[part]]
+    return setup_differs([part for part in own if part in theirs and own[part] != theirs[part]])
+
+
+def setup_differs(differing: list[str]) -> list[Finding]:
     if not differing:
         return []
     message = (

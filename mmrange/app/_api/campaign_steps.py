@@ -15,6 +15,7 @@ from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH, require_swi
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.app._api.campaign_actions import CALIBRATION, FIRST_TIER, KIT, Action, StepInput, actions
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
+from mmrange.app._api.files.gain_standard import asks_for_standard, gain_standard, stored_standard
 from mmrange.data._calibration.calibration_file import load_calibration
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._formats.level_tables import read_gain_table
@@ -343,6 +344,10 @@ def _check_holds_data(task: Task) -> None:
 
 def _check_gain(task: Task, analyses_gain: bool, texts: Texts) -> None:
     """A run holds a transmission, which only a reference turns into gain."""
+    if asks_for_standard(texts):
+        if standard := gain_standard() if analyses_gain else stored_standard():
+            standard.check()
+        return
     wants_gain = analyses_gain or "reference_gain" in texts
     if (
         wants_gain

@@ -128,6 +128,7 @@ class TransmitterKeys(TypedDict):
 
 class AntennaKeys(TypedDict, total=False):
     name: str
+    serial: str
     notes: str
     radius: Quantity | None
     simulate_as: Specimen | None
@@ -228,8 +229,10 @@ class Scan:
         For a quiet-zone scan.
     repeats : int, default 1
     antenna : dict, optional
-        Its `name` and `notes`; the `radius` of a sphere about the origin that holds all that radiates; and
+        Its `name`, `serial` and `notes`; the `radius` of a sphere about the origin that holds all that radiates; and
         `simulate_as`, which a simulated range mounts for it.
+    operator : str, optional
+        Who measures.
     bias : dict, optional
         The voltage of each supply, by its name in the range file.
     states : dict, optional
@@ -280,6 +283,7 @@ class Scan:
         antenna: AntennaKeys | None = None,
         bias: Mapping[str, Quantity] | None = None,
         states: Mapping[str, Values] | None = None,
+        operator: str | None = None,
         version: Literal[1] | None = None,
     ) -> None:
         keys = {key: value for key, value in locals().items() if key != "self"}

@@ -84,6 +84,8 @@ def show_run(output: Output, run: RunSummary) -> None:
         ("Points", f"{run.points_done} of {run.points_planned}, {state}"),
         *_flight_rows(run.flights),
         ("Antenna", info["scan"]["antenna"]["name"]),
+        ("Serial number", info["scan"]["antenna"].get("serial", "")),
+        ("Operator", info["scan"].get("operator", "")),
         ("Notes", info["scan"]["antenna"]["notes"]),
         ("Frequencies", format_frequencies(info["frequency_hz"])),
         ("Calibration", _in_brief(info.get("embedded_calibration"))),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mmrange.app._cli import library
 from mmrange.app._cli.declaring import (
     REQUIRED,
     Command,
@@ -30,6 +31,7 @@ def add_commands(app: typer.Typer) -> None:
     """Add every command that works on files. None loads the analyses before it is used."""
     app.command("plan-correction", cls=DeferredCommand)(_plan_correction)
     app.command("info", cls=DeferredCommand)(_info)
+    library.add_commands(app)
     app.command("convert", cls=DeferredCommand)(_convert)
     app.command("transform", cls=DeferredCommand)(_transform)
     app.command("compare", cls=DeferredCommand)(_compare)

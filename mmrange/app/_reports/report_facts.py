@@ -73,6 +73,8 @@ def _origin(measurement: xr.Dataset) -> Rows:
     rows = [
         ("File", Path(source_of(measurement)).name),
         ("Antenna", str(attrs.get("antenna", ""))),
+        ("Serial number", str(attrs.get("antenna_serial", ""))),
+        ("Operator", str(attrs.get("operator", ""))),
         ("Started", str(attrs.get("created", "")).replace("T", " ").replace("+00:00", " UTC")),
         ("Measured with", str(attrs.get("measured_with", ""))),
     ]

@@ -165,7 +165,7 @@ def staleness(calibration: Calibration, conditions: MeasurementConditions) -> li
         age_s = max(((conditions.when - tier.created).total_seconds() for tier in tiers), key=abs)
         if abs(age_s) > _FRESH_S:
             order = "before" if age_s > 0 else "after"
-            changes.append(f"{_format_age(abs(age_s))} {order} this measurement")
+            changes.append(f"{format_age(abs(age_s))} {order} this measurement")
     for part in ("instrument", "band", "converter"):
         before, after = getattr(then, part), getattr(now, part)
         if before and after and without_firmware(before) != without_firmware(after):
@@ -176,7 +176,7 @@ def staleness(calibration: Calibration, conditions: MeasurementConditions) -> li
     return changes
 
 
-def _format_age(age_s: float) -> str:
+def format_age(age_s: float) -> str:
     return format_duration(age_s) if age_s < 2 * _DAY_S else f"{age_s / _DAY_S:.0f} days"
 
 

@@ -234,6 +234,10 @@ def _attributes(info: dict[str, Any]) -> dict[str, Any]:
         "created": info["created"],
         "measured_with": info["software"],
     }
+    if serial := info["scan"]["antenna"].get("serial"):
+        attrs["antenna_serial"] = serial
+    if operator := info["scan"].get("operator"):
+        attrs["operator"] = operator
     if not Reception.of(info):
         state = analyzer_state(info)
         attrs["if_bandwidth_hz"] = info["if_bandwidth_hz"]

@@ -54,8 +54,10 @@ def write_run(path: Path, rows: Mapping[Table, Iterable[Row]], flown: PointSet |
 class Database:
     """An open connection, which raises our own errors in place of SQLite's."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, patient: bool = True) -> None:
+        """Unless it is `patient`, it waits only two seconds for a file that another program holds."""
         self.path = path
+        self._attempts = 30 if patient else 2
         self._location = path.resolve()
         self._identity = self._present_identity()
         with self._reading():
@@ -67,7 +69,7 @@ class Database:
 
     def query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
         # A writer at full speed leaves only short gaps between its commits.
-        for _ in range(30):
+        for _ in range(self._attempts):
             with contextlib.suppress(FileBusy), self._reading():
                 return self.connection.execute(sql, parameters).fetchall()
         raise _busy(self.path)

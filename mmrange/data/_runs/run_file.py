@@ -1,5 +1,6 @@
 """The run file: one SQLite database, committed after every point. Nothing is taken from it unchecked."""
 
+import hashlib
 import heapq
 import json
 from collections.abc import Callable, Iterable, Iterator
@@ -101,7 +102,7 @@ class RunFile:
     A point of an accepted flight counts as stored, and its reading is derived from that flight's sweeps.
     """
 
-    def __init__(self, path: Path, *, writable: bool = False) -> None:
+    def __init__(self, path: Path, *, writable: bool = False, patient: bool = True) -> None:
         """A run is opened for writing only if all of it is sound."""
         self.path = path
         if not is_run(path):
@@ -110,7 +111,7 @@ class RunFile:
                 remedy=f"name the .mmrun file that {command('run')} wrote. If it is that file, its start is "
                 f"damaged; {recovery_advice(path)}",
             )
-        self._database = Database(path)
+        self._database = Database(path, patient)
         self._db = self._database.connection
         try:
             self._rows = RunRows(self._database)
@@ -147,6 +148,12 @@ class RunFile:
 
     def close(self) -> None:
         self._db.close()
+
+    @cached_property
+    def identity(self) -> str:
+        """What tells this run from any other. It stays when the run is resumed, copied or renamed."""
+        marks = [self._rows.tally().stamp, self.info["created"], self.info["scan"]]
+        return hashlib.sha256(json.dumps(marks, sort_keys=True).encode()).hexdigest()[:16]
 
     @cached_property
     def points_planned(self) -> int:

@@ -355,7 +355,10 @@ class Offsets(Settings):
 
 
 class Antenna(Settings):
+    later_keys = ("serial",)
+
     name: str = ""
+    serial: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     notes: str = ""
     radius: Annotated[Length, Field(gt=0, le=1)] | None = None
     """Of a sphere about the origin that holds everything that radiates."""
@@ -367,11 +370,12 @@ _OF_THE_TONES = object()
 
 
 class _Scan(Settings):
-    later_keys: ClassVar[tuple[str, ...]] = ("states", "transmitter")
+    later_keys: ClassVar[tuple[str, ...]] = ("states", "transmitter", "operator")
 
     version: Literal[1] = 1
     repeats: Count = 1
     antenna: Antenna = Antenna()
+    operator: str = ""
     bias: dict[str, Voltage] = Field(default_factory=dict)
     states: dict[Identifier, StateValues] = Field(default_factory=dict)
     transmitter: Transmitter | None = None

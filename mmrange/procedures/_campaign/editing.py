@@ -28,7 +28,13 @@ def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, ne
     scan["mount"] = f"Mount {antenna or 'the antenna under test'}"
     if calibration:
         scan["options"] = {"calibration": str(calibration)}
-    report = {"name": f"{name}-report", "do": "report", "file": f"@{name}", "on_failure": "skip"}
+    report: dict[str, Any] = {
+        "name": f"{name}-report",
+        "do": "report",
+        "file": f"@{name}",
+        "on_failure": "skip",
+    }
+    report["options"] = {"gain-standard": True}
     write_bytes(copy, scan_text.encode(errors="replace"))
     if new:
         write_bytes(path, tomlkit.dumps({"version": 1, "name": path.stem, "step": [scan, report]}).encode())

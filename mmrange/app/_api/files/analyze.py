@@ -8,6 +8,7 @@ import xarray as xr
 
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._running import Outcome, json_values, run
+from mmrange.app._api.files.gain_standard import standard_files, with_gain_standard
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.plotting import Drawing, check_figure, write_drawing
 from mmrange.app._api.files.saving import check_result_target, check_target, write_measurement, write_result
@@ -53,7 +54,13 @@ def analyze_files(
     The result goes to `target`, of which a .csv holds one `table`. The measurement that the analysis `saves` goes to
     `pattern_target`. Every output's name is checked before the work begins.
     """
-    _check_outputs(target, drawing, pattern_target, overwrite, input_files(paths, arguments, reading))
+    _check_outputs(
+        target,
+        drawing,
+        pattern_target,
+        overwrite,
+        input_files([*paths, *standard_files(arguments)], arguments, reading),
+    )
     outcome = _run_on_files(analysis, paths, arguments, reading, listener)
     listener(Phase("Writing"))
     findings = findings_of(outcome.result)
@@ -75,6 +82,8 @@ def _run_on_files(
     first = read_measurement(paths[0], reading) if paths else None
     others = [read_measurement(path, replace(reading, calibration=None)) for path in paths[1:]]
     arguments = with_files_read(analysis.parameters, arguments, reading)
+    if first is not None:
+        first, arguments = with_gain_standard(first, arguments, needed=analysis.name == "gain")
     listener(Phase("Analysing"))
     outcome = run(analysis, first, arguments, *others, progress=counting(listener, "Transforming"))
     if others:

@@ -12,6 +12,7 @@ from mmrange.analysis._public import CHECKS_BY_KIND
 from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.checks import about_option, check_keywords, choice_of
 from mmrange.app._api.files.convert import Written
+from mmrange.app._api.files.gain_standard import with_gain_standard
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.report_options import ReportOptions
 from mmrange.app._api.files.sharing import shared_out
@@ -73,8 +74,9 @@ def report(
         Whether to replace files that exist.
     **options
         The keyword arguments of any function in `mmrange.analysis`, with the same values. Each goes to every analysis
-        that takes it. For gain, give `reference` and `reference_gain`. `compare` is a second measurement, like a
-        solver's, to draw beside this one. `correct` names the method that first removes stray signals, or "none".
+        that takes it. For gain, give `reference` and `reference_gain`, or `gain_standard=True`. `compare` is a second
+        measurement, like a solver's, to draw beside this one. `correct` names the method that first removes stray
+        signals, or "none".
 
     Returns
     -------
@@ -180,6 +182,7 @@ def _write_report(
     overwrite: bool,
     listener: Listener,
 ) -> WrittenReport:
+    measurement, arguments = with_gain_standard(measurement, arguments)
     composed = compose_report(
         measurement,
         arguments,

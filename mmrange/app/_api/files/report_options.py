@@ -25,6 +25,7 @@ class ReportOptions(TypedDict, total=False):
     # Gain by comparison
     reference: xr.Dataset
     reference_gain: "KnownGain"
+    gain_standard: bool
     feed: xr.Dataset | Sequence[xr.Dataset]
     reference_feed: xr.Dataset | Sequence[xr.Dataset]
 
