@@ -5,6 +5,8 @@ from mmrange.app._api.campaign import confirm as confirm
 from mmrange.app._api.campaign import run_campaign as run_campaign
 from mmrange.app._api.demo import demo as demo
 from mmrange.app._api.files.convert import convert as convert
+from mmrange.app._api.files.gain_standard import gain_standard as gain_standard
+from mmrange.app._api.files.gain_standard import set_gain_standard as set_gain_standard
 from mmrange.app._api.files.load import load as load
 from mmrange.app._api.files.load import load_feed as load_feed
 from mmrange.app._api.files.load import load_gain_table as load_gain_table
@@ -15,6 +17,8 @@ from mmrange.app._api.files.report import report as report
 from mmrange.app._api.files.saving import save as save
 from mmrange.app._api.info import info as info
 from mmrange.app._api.init import init as init
+from mmrange.app._api.library import list_runs as list_runs
+from mmrange.app._api.library import tag_run as tag_run
 from mmrange.app._api.plan import plan as plan
 from mmrange.app._api.range import Range as Range
 from mmrange.app._api.range import open_range as open_range

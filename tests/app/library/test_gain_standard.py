@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange import analysis
-from mmrange.app._api.files.gain_standard import gain_standard, set_gain_standard
+from mmrange import analysis, gain_standard, set_gain_standard
 from mmrange.data._errors import InputError
 from mmrange.procedures._campaign.editing import add_scan
 from mmrange.procedures._motion.state_folder import state_folder

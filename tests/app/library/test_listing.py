@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange.app._api.library import list_runs, tag_run
+from mmrange import list_runs, tag_run
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._library import listing
 from mmrange.data._runs import database
