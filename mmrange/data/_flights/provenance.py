@@ -95,6 +95,7 @@ class _Figures(NamedTuple):
     error_power: Real
     lost: int
     reason: str
+    is_echo: bool
 
 
 class FlightFigures:
@@ -121,6 +122,7 @@ class FlightFigures:
             verdict.error_power.mean(axis=0),
             verdict.lost,
             verdict.reason,
+            verdict.is_echo,
         )
 
     def summary(self, frequency_hz: Real, peak_power: Real) -> tuple[dict[str, str], list[Finding]]:
@@ -145,7 +147,7 @@ class FlightFigures:
             round(sum(flight.sweeps for flight in flights) / sum(weights), 3),
         )
         findings = [resampling.finding(), *_of_residuals(flights, peak_power), *_of_gaps(flights)]
-        return resampling.attribute(), findings + _of_verdicts(flights)
+        return resampling.attribute(), findings + _of_echoes(flights, peak_power) + _of_verdicts(flights)
 
 
 def _of_residuals(flights: list[_Figures], peak_power: Real) -> list[Finding]:
@@ -158,6 +160,18 @@ def _of_residuals(flights: list[_Figures], peak_power: Real) -> list[Finding]:
         f"{max(levels_db):.0f} dB of the peak. Echoes, jitter, vibration and too small an `antenna.radius` do so."
     )
     return [note("flight-residual", message)]
+
+
+def _of_echoes(flights: list[_Figures], peak_power: Real) -> list[Finding]:
+    levels_db = [_db((flight.stray_power / peak_power).max()) for flight in flights if flight.is_echo]
+    if not levels_db:
+        return []
+    message = (
+        f"{len(levels_db)} of {len(flights)} flight(s) differ from their fit by up to {max(levels_db):.0f} dB of the "
+        "peak, which is above the scan's `tolerance`. They are kept, since that looks like echoes, which would spoil "
+        "stepped points as much. A distant part of the antenna looks the same; to resolve one, step the scan."
+    )
+    return [warning("flight-echoes", message)]
 
 
 def _of_gaps(flights: list[_Figures]) -> list[Finding]:

@@ -111,6 +111,8 @@ class Outcome(NamedTuple):
     """Those after the last sweep."""
     peak_power: Sequence[float] = ()
     """The highest |S21|² at each frequency that it was judged by."""
+    echo_db: float | None = None
+    """The strongest echoes that this flight or an earlier one has clearly shown, if they are above the tolerance."""
 
 
 class Timing(NamedTuple):

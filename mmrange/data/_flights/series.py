@@ -101,6 +101,11 @@ class Smoother:
         return variance
 
 
+def aligned_power(values: Complex, reference: Complex) -> complex:
+    """The power of `values` that is in phase or antiphase with `reference`, less that which is in quadrature."""
+    return complex(np.square(values * np.exp(-1j * np.angle(reference))).sum())
+
+
 def power(values: Complex) -> Real:
     squared: Real = values.real**2 + values.imag**2
     return squared

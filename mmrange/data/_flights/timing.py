@@ -31,6 +31,8 @@ _FIRST_NOISE_SHARE = 1e-6
 _CLEAR_SLOPE = 10.0  # times the slope that a fit to noise alone has
 _CLEAR_PAUSE = 25.0  # a χ²
 _MOST_PAUSES = 12
+_JITTER_MARGIN = 3.0  # the fit turns a part of what jitter leaves off the slope
+_LEAST_SHARED = 0.1
 _MOST_MISFIT = 3.0  # the χ² for each frequency, beyond which the delays are not as smooth as assumed
 
 
@@ -43,6 +45,8 @@ class _Evidence(NamedTuple):
     """Over (frequency, 2)."""
     noise_share: Real
     """The residual over the peak power."""
+    jitter_share: Real
+    """About how much of the residual lies along the pattern's slope."""
 
 
 class _Solution(NamedTuple):
@@ -105,7 +109,9 @@ def _evidence(flights: list[Samples], timing: Timing, noise_share: Real, s21: Co
     within_flight = np.hstack([samples.middle_s - samples.middle_s.mean() for samples in flights])
     of_level = np.vstack([in_later_flight, within_flight / max(np.abs(within_flight).max(), TINY)])
     drifts = np.vstack([of_level, 1j * of_level])
-    evidence = _Evidence(np.zeros((columns.size, 2, 2)), np.zeros((columns.size, 2)), noise_share.copy())
+    evidence = _Evidence(
+        np.zeros((columns.size, 2, 2)), np.zeros((columns.size, 2)), noise_share.copy(), np.ones(columns.size)
+    )
     for column, values in enumerate(s21):
         order = max(samples.flight.orders[column] for samples in flights)
         fit = Smoother(series.terms(angle_rad[column], order, smear_rad), float(noise_share[column]))
@@ -124,6 +130,7 @@ def _evidence(flights: list[Samples], timing: Timing, noise_share: Real, s21: Co
         peak = max(float(power(values).max()), TINY)
         noise_power = max(float(power(left).sum()) / max(fit.spare, 1e-3), LEAST_NOISE * peak)
         evidence.noise_share[column] = noise_power / peak
+        evidence.jitter_share[column] = series.aligned_power(left, slope).real / (power(left).sum() + TINY)
         slope_of_noise = noise_power * fit.leverage.mean() * order**2 / 3
         if fit.spare >= len(gains) + 3 and power(slope).mean() > _CLEAR_SLOPE * slope_of_noise:
             evidence.normal[column] = 2 * reduced[:, :2] / noise_power
@@ -199,6 +206,8 @@ def _understatement(
     peak = np.maximum(np.max([power(samples.s21).max(axis=1) for samples in flights], axis=0), TINY)
     noise_share = np.asarray(timing.noise_power or 0.0) / peak
     shared = max(1 - float(noise_share[telling].sum() / evidence.noise_share[telling].sum()), 0.0)
+    # An echo is not, and has any phase.
+    shared = min(shared, max(_JITTER_MARGIN * float(evidence.jitter_share[telling].mean()), _LEAST_SHARED))
     count = int(telling.sum())
     return 1 + shared * (count - 1) + (misfit * count if misfit > _MOST_MISFIT else 0.0)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmrange.data._blas_threads import one_blas_thread
+from mmrange.data._flights import echoes
 from mmrange.data._flights.records import (
     ACCEPTED,
     REJECTED,
@@ -26,7 +27,8 @@ from mmrange.data._flights.resampling import Resampled, resample
 from mmrange.data._flights.samples import Samples
 from mmrange.data._flights.series import LEAST_NOISE, TINY
 
-Problem = Literal["track", "gaps", "residual", "timing"]
+Problem = Literal["track", "gaps", "residual", "timing", "turned", "shaken"]
+"""The last two are found against sweeps at rest, while the flight is measured."""
 
 _FEWEST_SWEEPS = 6
 _SHORT_OF_THE_END_DEG = 1.0
@@ -85,6 +87,11 @@ class Verdict:
     """The peak power at each frequency that the tolerance was a share of."""
     error_power: Real | None = None
     """Over (point, frequency), the mean square by which the fit may differ from a faultless stepped sweep."""
+    is_echo: bool = False
+    """Whether the residual is above the tolerance, and is excused as the room's echoes."""
+    echo_db: float | None = None
+    """As in an `Outcome`."""
+    samples: Samples | None = None
 
     @property
     def accepted(self) -> bool:
@@ -107,7 +114,9 @@ class Verdict:
 
     def outcome(self, polls: Sequence[Poll] = ()) -> Outcome:
         result: Result = ACCEPTED if self.accepted else REJECTED
-        return Outcome(result, self.reason, self.residual_db, self.excess_db, polls, self.judged_by)
+        return Outcome(
+            result, self.reason, self.residual_db, self.excess_db, polls, self.judged_by, self.echo_db
+        )
 
 
 def judge_flight(
@@ -118,11 +127,12 @@ def judge_flight(
     peak_power: ArrayLike | None = None,
     last_polls: Sequence[Poll] = (),
     columns: Index | None = None,
+    echo_db: float | None = None,
 ) -> Verdict:
     """Fit a flight, and judge it.
 
     `peak_power` is the highest |S21|² that is known of the pattern at each frequency. The tolerance is a share of it.
-    `columns` chooses the frequencies that are resampled.
+    `columns` chooses the frequencies that are resampled. `echo_db` is the level of the echoes that are known.
     """
     frequency_hz = np.asarray(frequency_hz, float)
     columns = np.arange(frequency_hz.size) if columns is None else columns
@@ -139,7 +149,7 @@ def judge_flight(
         resampled = resample(samples, timing, frequency_hz, columns)
     own_peak = (np.abs(samples.s21) ** 2).max(axis=1)
     peak = np.maximum(own_peak, TINY if peak_power is None else np.maximum(peak_power, TINY))
-    judge = _Judge(samples, timing, resampled, columns, peak)
+    judge = _Judge(samples, timing, resampled, columns, peak, echo_db)
     problem, reason = judge.problem() or (None, "")
     return Verdict(
         problem,
@@ -154,6 +164,9 @@ def judge_flight(
         judge.noise_power(),
         [float(f"{each:.3g}") for each in peak],
         judge.error_power(),
+        judge.is_echo,
+        judge.echo_db,
+        samples,
     )
 
 
@@ -161,7 +174,13 @@ class _Judge:
     """Holds each kind of error against the tolerance."""
 
     def __init__(
-        self, samples: Samples, timing: Timing, resampled: Resampled, columns: Index, peak: Real
+        self,
+        samples: Samples,
+        timing: Timing,
+        resampled: Resampled,
+        columns: Index,
+        peak: Real,
+        echo_db: float | None,
     ) -> None:
         self._samples = samples
         self._columns = columns
@@ -173,6 +192,21 @@ class _Judge:
         self._angle_error_deg = timing.error_deg(samples.track.speed_deg_s)
         self._timing_power = self._doubts.slope_power * math.radians(self._angle_error_deg) ** 2
         self._highest_noise = self._noise.highest()
+        self.echo_db = echo_db
+        self.is_echo = False
+        if self._beyond_tolerance(self._clear_residual(), columns):
+            self._look_for_echoes(echoes.Residual(samples, timing, peak))
+        if self.echo_db is not None:  # nothing is gained by holding other errors far below the echoes
+            self._tolerance_db = max(self._tolerance_db, self.echo_db)
+
+    def _look_for_echoes(self, residual: echoes.Residual) -> None:
+        """Only a bright ring with orders to spare can show echoes. Once one has, they excuse other flights too."""
+        level_db = _db(float((self._doubts.noise_power / self._peak[self._doubts.columns]).mean()))
+        if level_db > echoes.STRONGEST_DB or not residual.has_any_phase():
+            return
+        if (self.echo_db is None or level_db > self.echo_db) and residual.is_apart_from_the_antenna():
+            self.echo_db = round(level_db, 1)
+        self.is_echo = self.echo_db is not None and level_db <= self.echo_db + echoes.VARIATION_DB
 
     def problem(self) -> tuple[Problem, str] | None:
         checks: dict[Problem, str] = {
@@ -229,15 +263,20 @@ class _Judge:
             )
         return ""
 
+    def _clear_residual(self) -> Real:
+        """The residual, or zero where it may be noise."""
+        chance = max(_ABOVE_THE_NOISE, float(_quantile(self._doubts.spare.min(), _SIGMAS + 1)))
+        return np.where(self._residual > chance * self._highest_noise[self._columns], self._residual, 0.0)
+
     def _residual_problem(self) -> str:
         doubts = self._doubts
-        chance = max(_ABOVE_THE_NOISE, float(_quantile(doubts.spare.min(), _SIGMAS + 1)))
-        residual = np.where(self._residual > chance * self._highest_noise[self._columns], self._residual, 0.0)
-        if error := self._beyond_tolerance(residual, self._columns):
+        if not self.is_echo and (error := self._beyond_tolerance(self._clear_residual(), self._columns)):
             return f"Its sweeps differ from the fit by {error}."
         # One bad sweep is lost in the mean of all, but it puts a bump into the fit.
         worst = doubts.worst_sweep / _ONE_SWEEP
         worst = np.where(worst > self._highest_noise[doubts.columns], worst, 0.0)
+        if self.is_echo:
+            worst = worst / 10 ** (echoes.VARIATION_DB / 10)
         if self._beyond_tolerance(worst, doubts.columns):
             worst_db = _db(float((doubts.worst_sweep / self._peak[doubts.columns]).max()))
             return f"One of its sweeps differs from the fit by {worst_db:.0f} dB of the peak."

@@ -62,7 +62,7 @@ def outcome_row(number: int, stored: StoredFlight) -> Row:
 def outcome_of(row: Row) -> tuple[int, int, Outcome]:
     """The number of the flight, how many sweeps it has, and its outcome."""
     content = json.loads(row[1])
-    outcome = Outcome(**{name: content[name] for name in Outcome._fields})
+    outcome = Outcome(**{name: content[name] for name in Outcome._fields if name in content})
     return content["flight"], content["sweeps"], outcome._replace(polls=_polls_of(outcome.polls))
 
 

@@ -90,7 +90,14 @@ class FlightLog:
             timing = self.timing(stored.flight.setting)
             sweeps = self.sweeps(stored)
             verdict = judge_flight(
-                stored.flight, sweeps, self._frequency_hz, timing, peak_power, stored.outcome.polls, columns
+                stored.flight,
+                sweeps,
+                self._frequency_hz,
+                timing,
+                peak_power,
+                stored.outcome.polls,
+                columns,
+                stored.outcome.echo_db,
             )
             if verdict.resampled is None:
                 raise damaged(self._path, f"flight {stored.number + 1} was accepted, but cannot be fitted")

@@ -1,9 +1,12 @@
 """A pattern whose rings and cuts are flown. Each flight is judged, and what cannot be flown is stepped."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._findings import note, warning
+from mmrange.data._flights.at_rest import RestCheck
 from mmrange.data._flights.records import REJECTED, Outcome
 from mmrange.data._flights.verdict import Verdict, judge_flight
 from mmrange.data._runs.records import Point, States, Trace
@@ -49,6 +52,9 @@ class FlyingAcquisition(PatternAcquisition):
             if stored.outcome and stored.outcome.result == REJECTED
         ]
         """The points of each flight that has failed, in earlier sessions too."""
+        outcomes = [stored.outcome for stored in self._run.flights() if stored.is_used and stored.outcome]
+        self._echo_db = outcomes[-1].echo_db if outcomes else None
+        """The level of the room's echoes, if a flight has shown them above the tolerance."""
         self._step_until = 0
         """The points before this number are stepped."""
         self._stepped_in_a_row = 0
@@ -123,7 +129,9 @@ class FlyingAcquisition(PatternAcquisition):
         assert flown.outcome
         self._recorder.log("flight", f"The flight {_where(course)} does not count. {flown.outcome.reason}")
         cause = verdict.problem if verdict else None
-        if verdict and cause == "timing" and self._may_calibrate_on(index):
+        if verdict and cause in ("timing", "turned") and self._may_calibrate_on(index):
+            if cause == "turned":
+                self._discard_timing(course.stretch.axis, verdict.reason)
             slope = np.square(np.abs(np.diff(verdict.s21, axis=0))).sum(axis=1)
             self._calibrate(index, course, centre=int(np.nan_to_num(slope).argmax()))
             return Batch(0, 0.0)
@@ -143,14 +151,41 @@ class FlyingAcquisition(PatternAcquisition):
                 self._timings.timing(course.stretch.axis),
                 self._peak_power.get(course.points[0].states),
                 flown.last_polls,
+                echo_db=self._echo_db,
             )
             s11s = [sweep.s11 for sweep in flown.sweeps if sweep.s11 is not None]
             s21s = verdict.s21 if verdict.accepted else None
             if not self._watch.bears_out_flight(flown.flight.first_point, course.points, s21s, s11s):
                 flown.failure = "The signal dropped out."
                 verdict = None
+        if verdict and verdict.problem in (None, "residual"):
+            verdict = self._held_against_rest(course, verdict)
         flown.outcome = verdict.outcome() if verdict else Outcome(REJECTED, flown.failure)
         return verdict
+
+    def _held_against_rest(self, course: Course, verdict: Verdict) -> Verdict:
+        """Look for the errors that leave no residual, if need be with one more sweep at one of the flight's points."""
+        axis = course.stretch.axis
+        timing = self._timings.timing(axis)
+        assert timing and verdict.samples
+        check = RestCheck(verdict.samples, timing, verdict)
+        if check.is_borne_out():
+            return verdict
+        place = check.telling_place()
+        point = course.points[place]
+        self._guard.go_to(point.theta_deg, point.phi_deg)  # a polarisation motor stays as it was in flight
+        s21, _ = self._recorder.sweep_in(point.states, self._sweeper.measure)
+        found = check.discrepancy(place, s21, self._guard.approach(axis))
+        if found and (found.is_turned or verdict.accepted):
+            return replace(verdict, problem="turned" if found.is_turned else "shaken", reason=found.reason)
+        return verdict
+
+    def _discard_timing(self, axis: str, reason: str) -> None:
+        self._timings.discard(axis)
+        message = (
+            f"The timing of the {axis} axis is calibrated anew, since a flight did not bear it out. {reason}"
+        )
+        self._recorder.warn(note("timing-changed", message))
 
     def _accept(self, numbers: range, course: Course, flown: Flown, verdict: Verdict) -> None:
         """Take in the points of a flight that is stored."""
@@ -162,7 +197,14 @@ class FlyingAcquisition(PatternAcquisition):
             self._note_peak(point, s21)
         if limits := self._recorder.limits:
             limits.note_flight(numbers, course.points[0].states, verdict.s21, verdict.s11[-1])
-        if self._thinned_failure == numbers.start:
+        if verdict.is_echo and self._echo_db is None:
+            message = (
+                f"The room's echoes are about {verdict.echo_db:.0f} dB of the peak, which is above the scan's "
+                "`tolerance`. Flights that hold no more than such echoes are kept."
+            )
+            self._recorder.log("flight", message)
+        self._echo_db = verdict.echo_db
+        if self._thinned_failure == numbers.start and not verdict.is_echo:
             self._doubt_the_radius()
 
     def _doubt_the_radius(self) -> None:

@@ -6,6 +6,7 @@ import platform
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from typing import Any
 
 from mmrange import __version__
 from mmrange.data._findings import note
@@ -32,9 +33,20 @@ class TimingKeeper:
         self._flier = flier
         self._recorder = recorder
         self._settings = {axis: _setting_of(guard, sweeper, axis) for axis in guard.geometry.axes}
+        self._present = dict(self._settings)
+        """Those of new flights. Once the timing has changed, they differ from those of the earlier flights."""
+        for timing in recorder.run.timings():
+            self._present |= {
+                axis: timing.setting for axis, own in self._settings.items() if timing.setting.startswith(own)
+            }
 
     def setting(self, axis: str) -> str:
-        return self._settings[axis]
+        return self._present[axis]
+
+    def discard(self, axis: str) -> None:
+        """Give up a calibration that no longer holds. The flights that were checked with it keep it."""
+        self._present[axis] = f"{self._settings[axis]} from flight {len(self._recorder.run.flights())}"
+        self._guard.range_state.note_timings(self._remembered_of_others(axis))
 
     def is_known(self, axis: str) -> bool:
         return bool(self._recorder.run.timing(self.setting(axis)) or self._remembered(axis))
@@ -48,7 +60,7 @@ class TimingKeeper:
             recorder.write(partial(recorder.run.add_timing, timing))
             message = (
                 f"The {axis} axis flies with the timing calibration of an earlier run, which found "
-                f"{timing.describe()}. If the network or the axis's load has changed since, the pattern may be turned."
+                f"{timing.describe()}. Sweeps at rest check it in each flight."
             )
             recorder.warn(note("timing-remembered", message))
         return timing
@@ -73,7 +85,7 @@ class TimingKeeper:
             return ""  # the latest serves every flight, so a worse one would spoil those that are stored
         recorder.write(partial(recorder.run.add_timing, timing))
         if not timing.is_weak and len(timing.delay_s) <= _MOST_FREQUENCIES_REMEMBERED:
-            self._remember(timing)
+            self._remember(axis, timing)
         return ""
 
     def _remembered(self, axis: str) -> Timing | None:
@@ -83,10 +95,14 @@ class TimingKeeper:
                 return Timing.from_json(entry)
         return None
 
-    def _remember(self, timing: Timing) -> None:
-        state = self._guard.range_state
-        others = [entry for entry in state.timings if entry["setting"] != timing.setting]
-        state.note_timings([{**timing.as_json(), "utc": utc_now()}, *others][:_MOST_REMEMBERED])
+    def _remember(self, axis: str, timing: Timing) -> None:
+        entry = timing.as_json() | {"setting": self._settings[axis], "utc": utc_now()}
+        self._guard.range_state.note_timings([entry, *self._remembered_of_others(axis)][:_MOST_REMEMBERED])
+
+    def _remembered_of_others(self, axis: str) -> list[dict[str, Any]]:
+        return [
+            entry for entry in self._guard.range_state.timings if entry["setting"] != self._settings[axis]
+        ]
 
 
 def _setting_of(guard: Guard, sweeper: FlightSweeper, axis: str) -> str:

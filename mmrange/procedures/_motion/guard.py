@@ -509,7 +509,11 @@ class Guard:
                 key=f"axes.{path.axis}.speed",
             )
         self.clear_for_flight(path)  # any question is asked now, and not between two sweeps
-        return GuardedFlight(self, path, speed_deg_s, self._approaches.get(path.axis, 0), origin_s)
+        return GuardedFlight(self, path, speed_deg_s, self.approach(path.axis), origin_s)
+
+    def approach(self, axis: str) -> int:
+        """The direction of an axis's last move, or 0 if that is not known."""
+        return self._approaches.get(axis, 0)
 
     def clear_for_flight(self, path: FlightPath) -> None:
         """Raise unless the positioner stands at a flight's start, and the gate allows its move."""

@@ -14,41 +14,23 @@ from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._events import Progress
 from mmrange.procedures._planning.plan import make_plan
 from tests.support import polarizers
-from tests.support.closed_forms import pattern_error_db
 from tests.support.devices import ATTENUATOR
+from tests.support.flown_runs import (
+    POINTS,
+    QUICK,
+    QUICK_AXIS,
+    RINGS,
+    assert_right,
+    codes,
+    flown_scan,
+    outcomes,
+)
 from tests.support.lab import ON_WAFER, POSITIONERS, Lab, a_scan, merged
 from tests.support.minimal_scans import steps
-
-QUICK_AXIS = {"speed": 60, "acceleration": 120}
-QUICK = {"axes": {"azimuth": QUICK_AXIS}, "manual_step_time": 0}
-RINGS = [{"theta": [0, 10], "phi": steps(0, 345, 15)}]
-POINTS = 48
-
-
-def flown_scan(regions=RINGS, **changes):
-    keys = {"motion": "continuous", "polarizations": ["theta"], "antenna": {"radius": "1 mm"}}
-    return a_scan(**merged(keys | {"region": regions, "sweep": {"if_bandwidth": 5}}, changes))
-
-
-def outcomes(path):
-    with RunFile(path) as run:
-        results = [each.outcome and each.outcome.result for each in run.flights()]
-    return [result for result in results if result != "calibrating"]
-
-
-def codes(path):
-    with RunFile(path) as run:
-        return [finding.code for finding in run.findings()]
 
 
 def bandwidth_hz(lab):
     return lab.simulator.emulators["vna"].state.bandwidth_hz
-
-
-def assert_right(path, points=POINTS):
-    run = read_measurement(path)
-    assert len(run.s21) == points
-    assert pattern_error_db(run) < -50
 
 
 def in_second_flight(lab, action, sweep=20):
