@@ -20,6 +20,14 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class InFlight:
+    """Sent after each sweep of a flight. The axis goes on turning, so a listener must return at once."""
+
+    progress: Progress
+    is_calibrating: bool
+
+
+@dataclass(frozen=True)
 class Notice:
     """A line of the run's log. The kind "paused" is sent when the engine starts to hold."""
 
@@ -53,7 +61,7 @@ class Phase:
     """A phase that can count its parts is sent again and again, with how many of them are `done`."""
 
 
-RunEvent = Progress | Notice
+RunEvent = Progress | InFlight | Notice
 """What the engine sends."""
 Event = RunEvent | EndedEarly | Remark | Phase | Finding
 """A finding is sent as soon as it is known, since the operator may have to act on it."""

@@ -11,6 +11,7 @@ from mmrange.data._files import FilePath
 from mmrange.data._findings import Finding, distinct
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._wording import option
+from mmrange.procedures._planning.choices import ScanChoice, choices_of, own_choice
 from mmrange.procedures._planning.grid_advice import GridAdvice, advise_grid
 from mmrange.procedures._planning.plan import Plan, make_plan
 
@@ -54,6 +55,8 @@ class PlanSummary:
     valid_theta_deg: float | None = None
     """How far from the axis the geometry lets a transform of this scan reach."""
     proposal: ProposedGrid | None = None
+    choices: list[ScanChoice] = field(default_factory=list, repr=False)
+    """Of a pattern: stepped or flown, and with full or minimal sampling."""
 
 
 def plan(
@@ -80,6 +83,8 @@ def plan(
         `points`, `manual_steps`, `duration_s`, `size_bytes`, `waypoints` and `findings`, and the duration's parts.
         With `antenna.radius`, also `near_field`, `far_field_distance_m`, `grid_samples_antenna` and
         `valid_theta_deg`; and for a grid that does not sample it a `proposal`, whose `toml` goes into the scan file.
+        A pattern has four `choices`, each with its `motion`, `sampling` and `duration_s`, and what it `assumes` or
+        why it is `unavailable`.
     """
     chosen = load_range(optional_path(range_file), named=True)
     planned = make_plan(file_of_scan_or_path(scan), chosen)
@@ -103,6 +108,7 @@ def summarize_plan(
         manual_s=times_s["manual"],
         floor_s=times_s["floor"],
         findings=distinct([*planned.findings, *later_findings]),
+        choices=choices_of(planned.scan, own_choice(planned), range_file),
         **(_of_the_grid(advice) if advice else {}),
     )
 

@@ -39,6 +39,7 @@ from mmrange.procedures._planning.plan import make_plan, mounting_instruction
 from mmrange.procedures._setup import single_moves
 from mmrange.procedures._setup.bandwidth_advice import BandwidthAdvice, advise_bandwidth
 from mmrange.procedures._setup.calibration import calibrate
+from mmrange.procedures._setup.flying_proof import FlyingProof, prove_flying
 from mmrange.procedures._setup.origin import (
     USUAL_THETA_DEG,
     Centering,
@@ -525,6 +526,39 @@ class Range:
         wanted_db = _number("dynamic_range_db", dynamic_range_db, "dB")
         with self._range.working(afresh=True):
             return advise_bandwidth(self._range.lend, self._listener, scan_file, self._range.file, wanted_db)
+
+    def prove_flying(
+        self, scan: Scan, folder: FilePath, *, ring_deg: Number | None = None, overwrite: bool = False
+    ) -> FlyingProof:
+        """Step one ring of a scan twice, fly it, and say whether flying is good enough on this rig.
+
+        Parameters
+        ----------
+        scan : Scan
+            A pattern scan, stepped or flown. Its sweep, `sampling` and `tolerance` are used.
+        folder : str or Path
+            Where the runs are kept.
+        ring_deg : float, optional
+            The θ of a ring, or the φ of a cut. By default a short survey finds the one that shows faults best.
+        overwrite : bool, default False
+
+        Returns
+        -------
+        FlyingProof
+            The `verdict`, which is "good-enough", "not-good-enough" or "cannot-tell", with its `reason` and `advice`;
+            `flown_difference_db` beside `stepped_difference_db`; `delay_s`, `backlash_deg`, `files` and `findings`.
+        """
+        scan_file = file_of(scan)
+        with self._range.working(afresh=True):
+            return prove_flying(
+                self._range.lend,
+                self._listener,
+                scan_file,
+                self._range.file,
+                Path(folder),
+                ring_deg=_optional_number("ring_deg", ring_deg, "deg"),
+                overwrite=overwrite,
+            )
 
     @contextlib.contextmanager
     def _moving(self) -> Iterator[Guard]:

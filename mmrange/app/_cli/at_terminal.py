@@ -14,7 +14,7 @@ from mmrange.data._errors import OperatorNeeded
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._control import Control
-from mmrange.procedures._events import EndedEarly, Event, Notice, Progress
+from mmrange.procedures._events import EndedEarly, Event, RunEvent
 
 
 class Terminal:
@@ -30,7 +30,7 @@ class Terminal:
 
     def hear(self, event: Event) -> None:
         """The listener of the command's work."""
-        if isinstance(event, Progress | Notice):
+        if isinstance(event, RunEvent):
             self._progress(event)
         elif isinstance(event, EndedEarly):
             self.output.warn(*event.run.findings)

@@ -145,6 +145,7 @@ _add(
     unattended.campaign,
     scans.replay,
     scans.advise_bandwidth,
+    scans.prove_flying,
     range_commands.check,
     range_commands.positions,
     range_commands.home,

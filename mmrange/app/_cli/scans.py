@@ -30,7 +30,13 @@ def plan(
     """Show a scan's path, manual steps, duration and size. Connects to nothing."""
     from mmrange.app._api.plan import draw_plan_into, summarize_plan
     from mmrange.app._api.session import chosen_range
-    from mmrange.app._console.descriptions import grid_rows, plan_rows, proposal_text, timeline_rows
+    from mmrange.app._console.descriptions import (
+        choices_text,
+        grid_rows,
+        plan_rows,
+        proposal_text,
+        timeline_rows,
+    )
     from mmrange.data._settings.scan_file import load_scan
     from mmrange.procedures._planning.grid_advice import advise_grid
     from mmrange.procedures._planning.plan import make_plan
@@ -44,10 +50,12 @@ def plan(
     advice = advise_grid(planned.scan, range_file)
     summary = summarize_plan(planned, range_file, [], advice)
     values = vars(summary) | {"proposal": summary.proposal and vars(summary.proposal)}
+    values["choices"] = [vars(choice) for choice in summary.choices]
     del values["findings"]
     parts = [
         fields(plan_rows(planned, range_file) + grid_rows(advice)),
         fields(timeline_rows(planned)),
+        choices_text(summary.choices),
         proposal_text(advice.proposal) if advice and advice.proposal else "",
     ]
     output.finish(values, "\n\n".join(filter(None, parts)))
@@ -210,6 +218,46 @@ def replay(
         overwrite=overwrite,
     )
     show_run_at(ctx.obj, target)
+
+
+def prove_flying(
+    ctx: Context,
+    scan: Scan,
+    folder: Annotated[Path, option("-o", "--output", metavar="DIR", help="The folder for its runs.")],
+    ring: Annotated[
+        str | None,
+        option(
+            "--ring",
+            metavar="ANGLE",
+            help="A ring's θ or a cut's φ. Default: the one that shows faults best.",
+        ),
+    ] = None,
+    range_path: Range = None,
+    overwrite: Overwrite = False,
+    traffic_log: TrafficLog = None,
+    as_json: Json = False,
+) -> None:
+    """Step a ring of a scan twice, fly it, and say whether flying is good enough."""
+    from mmrange.app._cli.at_terminal import Terminal
+    from mmrange.app._console.descriptions import proof_rows
+    from mmrange.data._settings.scan_file import load_scan
+    from mmrange.data._units import parse_option
+    from mmrange.procedures._setup import flying_proof
+
+    terminal = Terminal(ctx.obj, traffic_log)
+    proof = flying_proof.prove_flying(
+        terminal.open,
+        terminal.hear,
+        load_scan(scan),
+        terminal.chosen_range(range_path),
+        folder,
+        ring_deg=None if ring is None else parse_option("--ring", ring, "deg"),
+        overwrite=overwrite,
+    )
+    ctx.obj.warn(*proof.findings)
+    values = vars(proof) | {"files": [str(path) for path in proof.files]}
+    del values["findings"]
+    ctx.obj.finish(values, fields(proof_rows(proof)))
 
 
 def advise_bandwidth(

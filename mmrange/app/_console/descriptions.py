@@ -1,9 +1,10 @@
 """Plans, origins and calibrations in words, which the command line prints and the window shows."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from mmrange.app._console.output import fields
+from mmrange.app._console.output import columns, fields
 from mmrange.data._settings.states import states_in_words
 from mmrange.data._units import format_duration, format_frequency, format_size
 
@@ -11,8 +12,10 @@ if TYPE_CHECKING:
     from mmrange.data._calibration.calibration_file import Calibration
     from mmrange.data._settings.range_file import RangeFile, Setup
     from mmrange.data._settings.scan_file import Sweep
+    from mmrange.procedures._planning.choices import ScanChoice
     from mmrange.procedures._planning.grid_advice import GridAdvice, Proposal
     from mmrange.procedures._planning.plan import Plan
+    from mmrange.procedures._setup.flying_proof import FlyingProof
     from mmrange.procedures._setup.origin import Centering, Origin
 
 Row = tuple[str, str]
@@ -23,6 +26,12 @@ _PARTS_OF_THE_DURATION = {
     "moving": "moving",
     "settling": "settling",
     "manual": "by hand",
+}
+CHOICE_WORDS = {"stepped": "stepped", "continuous": "flown"}
+_VERDICTS = {
+    "good-enough": "Flying is good enough.",
+    "not-good-enough": "Flying is not good enough.",
+    "cannot-tell": "This proof cannot tell.",
 }
 
 
@@ -87,6 +96,69 @@ def proposal_text(proposal: "Proposal") -> str:
     names = ["the [[region]] tables" if key == "region" else f"`{key}`" for key in proposal.replaces]
     where = "" if "region" in proposal.keys else ", above the first table"
     return f"# For the proposed grid, put this in place of {' and '.join(names)}{where}.\n{proposal.toml}"
+
+
+def choices_text(choices: Sequence["ScanChoice"]) -> str:
+    """The durations side by side, under the keys that choose them."""
+    if not choices:
+        return ""
+    table = [["", 'motion = "stepped"', '"continuous" (flown)']]
+    for sampling in ("full", "minimal"):
+        cells = [
+            ("* " if each.chosen else "")
+            + ("none" if each.duration_s is None else format_duration(each.duration_s))
+            for each in choices
+            if each.sampling == sampling
+        ]
+        table.append([f'sampling = "{sampling}"'.ljust(len('sampling = "minimal"')), *cells])
+    return "\n".join([columns(table), "* is this scan.", *choice_notes(choices)])
+
+
+def choice_notes(choices: Sequence["ScanChoice"]) -> list[str]:
+    """What the choices assume, and why any is lacking. What two of them share is said once."""
+    sharing: dict[str, list[ScanChoice]] = {}
+    for choice in choices:
+        for assumption in choice.assumes:
+            sharing.setdefault(f"assumes that {assumption}", []).append(choice)
+        if choice.unavailable:
+            sharing.setdefault(f"has no time: {choice.unavailable}", []).append(choice)
+    statements: dict[str, list[str]] = {}
+    for statement, those in sharing.items():
+        statements.setdefault(_shared_name(those), []).append(statement)
+    return [f"{name} {', and '.join(said)}." for name, said in statements.items()]
+
+
+def _shared_name(choices: Sequence["ScanChoice"]) -> str:
+    """Like "Flying", or "Flying with minimal sampling"."""
+    motions = {"Flying" if each.motion == "continuous" else "Stepping" for each in choices}
+    samplings = {each.sampling for each in choices}
+    if len(motions) == 1:
+        return motions.pop() + (f" with {samplings.pop()} sampling" if len(samplings) == 1 else "")
+    return f"{samplings.pop().capitalize()} sampling" if len(samplings) == 1 else "Each other choice"
+
+
+def proof_rows(proof: "FlyingProof") -> list[Row]:
+    if proof.theta_deg is None:
+        ring = ("Cut", f"φ = {proof.phi_deg:g}°, in {proof.polarization} polarisation")
+    else:
+        ring = ("Ring", f"θ = {proof.theta_deg:g}°, in {proof.polarization} polarisation")
+    rows = [("Verdict", f"{_VERDICTS[proof.verdict]} {proof.reason}"), ring]
+    if proof.worst_frequency_hz is not None:
+        worst = format_frequency(proof.worst_frequency_hz)
+        rows += [
+            (
+                "Flown against stepped",
+                f"{proof.flown_difference_db:.1f} dB of the peak at the worst, {worst}",
+            ),
+            ("Stepped against stepped", f"{proof.stepped_difference_db:.1f} dB"),
+        ]
+    if proof.delay_s is not None and proof.delay_error_s is not None:
+        delay = f"a mean delay of {proof.delay_s * 1e3:z.1f} ± {proof.delay_error_s * 1e3:.1f} ms"
+        rows.append(
+            ("Timing", f"{delay}, a backlash of {proof.backlash_deg:z.3f}° ± {proof.backlash_error_deg:.3f}°")
+        )
+    runs = f"{', '.join(path.name for path in proof.files)} in {proof.files[0].parent}"
+    return [*rows, ("What to do", proof.advice), ("Runs", runs)]
 
 
 def _sweep_row(sweep: "Sweep") -> Row:

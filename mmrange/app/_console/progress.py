@@ -9,7 +9,7 @@ from mmrange.app._console.terminal import Keyboard
 from mmrange.data._findings import warning
 from mmrange.data._units import format_duration
 from mmrange.procedures._control import Control
-from mmrange.procedures._events import Event, Notice, Phase, Progress, RunEvent
+from mmrange.procedures._events import Event, InFlight, Notice, Phase, Progress, RunEvent
 
 _BAR_CELLS = 30
 _LIVE_INTERVAL_S = 0.1
@@ -58,9 +58,14 @@ class ProgressDisplay:
         if isinstance(event, Notice):
             self._notice(event)
             return
-        self._progress(event)
+        if isinstance(event, Progress):
+            self._progress(event)
+        elif self._live:
+            self._progress(event.progress, ", calibrating" if event.is_calibrating else ", in flight")
         if self._keyboard.poll() is not None:
             self._control.pause()
+            if isinstance(event, InFlight):
+                self._output.say("Pausing after this flight. Ctrl-C stops at once.")
 
     def _notice(self, notice: Notice) -> None:
         if notice.kind in ("warning", "attention"):
@@ -72,7 +77,7 @@ class ProgressDisplay:
         else:
             self._output.say(notice.message)
 
-    def _progress(self, progress: Progress) -> None:
+    def _progress(self, progress: Progress, activity: str = "") -> None:
         done = progress.points_done
         planned = progress.points_planned
         now = time.monotonic()
@@ -82,7 +87,7 @@ class ProgressDisplay:
         self._shown_at = now
         text = f"{done} of {planned} points done"
         if done < planned:
-            text += f", {format_duration(progress.seconds_left)} left"
+            text += f", {format_duration(progress.seconds_left)} left{activity}"
         if self._live:
             self._output.status(_with_bar(text, done, planned))
         else:

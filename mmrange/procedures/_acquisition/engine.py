@@ -36,7 +36,7 @@ from mmrange.procedures._acquisition.signal_watch import SignalLost
 from mmrange.procedures._acquisition.stage_acquisition import StageAcquisition
 from mmrange.procedures._acquisition.state_keeper import StateKeeper, resting_findings, resting_states
 from mmrange.procedures._bias import applies_bias, turn_all_off
-from mmrange.procedures._events import Notice, Progress, RunEvent
+from mmrange.procedures._events import InFlight, Notice, Progress, RunEvent
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import departs_from_landing
@@ -258,6 +258,13 @@ class Engine:
         countdown = _Countdown(estimate)
         self._on_event(Progress(done, planned, estimate.points_s * estimate.detour_factor))
         upcoming = Upcoming(zip(missing, run.planned(missing), strict=True))
+        began_s = clock.now()
+
+        def tell_of_the_flight(is_calibrating: bool) -> None:
+            seconds_left = max(countdown.seconds_left - (clock.now() - began_s), 0.0)
+            self._on_event(InFlight(Progress(done, planned, seconds_left), is_calibrating))
+
+        recorder.on_flown_sweep = tell_of_the_flight
         while upcoming:
             index, point = upcoming.first
             self._hold_while_paused(recorder)

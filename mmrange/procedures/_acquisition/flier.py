@@ -149,6 +149,7 @@ class Flier:
         sweep = sweep._replace(polls=move.take_polls(), resting=resting)
         recorder.store_sweep(sweep)
         flown.sweeps.append(sweep)
+        recorder.on_flown_sweep(not flown.flight.targets_deg)
         self._busy_s.append(recorder.now_s() - sweep.sent_s)
 
     def _store_interruption(self, flown: Flown, error: BaseException) -> None:

@@ -41,6 +41,7 @@ class Recorder:
         """When the run began, on the range's clock."""
         self.states = states
         self.limits: LimitWatch | None = None
+        self.on_flown_sweep: Callable[[bool], None] = lambda is_calibrating: None
         self._stage_m = guard.bench.positions(OFFSET_AXES)
 
     def now_s(self) -> float:

@@ -8,7 +8,6 @@ from typing import Any
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
-from mmrange.data._units import format_duration
 from mmrange.procedures._planning.plan import Plan, make_plan
 
 _MOST_POINTS_PLANNED = 20_000
@@ -25,26 +24,41 @@ class ScanChoice:
     """Whether the scan has these."""
     points: int | None
     duration_s: float | None
-    assumes: str | None
+    assumes: tuple[str, ...]
+    """What must hold for it to give the pattern of a full, stepped scan."""
     unavailable: str | None
     """Why it has no duration."""
 
 
-def choices_of(plan: Plan, range_file: RangeFile, check: Callable[[], None] = lambda: None) -> list[ScanChoice]:
-    """The four choices of a planned pattern. Other kinds of scan have none. `check` may raise, to cancel."""
+def own_choice(plan: Plan) -> ScanChoice | None:
+    """None unless it is the plan of a pattern."""
     pattern = plan.scan.settings
     if not isinstance(pattern, PatternScan):
+        return None
+    points = len(plan.points)
+    return ScanChoice(
+        pattern.motion, pattern.sampling, True, points, plan.duration_s, _assumptions(plan), None
+    )
+
+
+def choices_of(
+    scan: ScanFile, own: ScanChoice | None, range_file: RangeFile, check: Callable[[], None] = lambda: None
+) -> list[ScanChoice]:
+    """A scan's `own` choice among the three others. `check` may raise, to cancel."""
+    if own is None:
         return []
     choices = []
     for sampling, motion in itertools.product(("full", "minimal"), ("stepped", "continuous")):
-        chosen = (motion, sampling) == (pattern.motion, pattern.sampling)
-        planned = plan if chosen else _planned(plan.scan, range_file, check, motion=motion, sampling=sampling)
-        if isinstance(planned, str):
-            choices.append(ScanChoice(motion, sampling, chosen, None, None, None, planned))
+        if (motion, sampling) == (own.motion, own.sampling):
+            choices.append(own)
+            continue
+        plan = _planned(scan, range_file, check, motion=motion, sampling=sampling)
+        if isinstance(plan, str):
+            choices.append(ScanChoice(motion, sampling, False, None, None, (), plan))
         else:
-            points = len(planned.points)
+            points = len(plan.points)
             choices.append(
-                ScanChoice(motion, sampling, chosen, points, planned.duration_s, _assumptions(planned), None)
+                ScanChoice(motion, sampling, False, points, plan.duration_s, _assumptions(plan), None)
             )
     return choices
 
@@ -72,14 +86,14 @@ def _planned(scan: ScanFile, range_file: RangeFile, check: Callable[[], None], *
     return plan
 
 
-def _assumptions(plan: Plan) -> str:
+def _assumptions(plan: Plan) -> tuple[str, ...]:
     pattern = plan.scan.settings
     assert isinstance(pattern, PatternScan)
     parts = []
     if plan.flying.flights:
-        timing = format_duration(plan.flying.timing_s)
-        parts.append(f"a rig that is steady in motion, and {timing} to calibrate the timing")
+        parts.append("the rig and its cables are steady in motion, which only a proof on it shows")
+        parts.append("the run must first calibrate its timing")
     if pattern.sampling == "minimal":
         assert pattern.antenna.radius
         parts.append(f"all that radiates lies within {pattern.antenna.radius * 1e3:g} mm of the origin")
-    return "; ".join(parts) or "the axes have settled before each sweep"
+    return tuple(parts)

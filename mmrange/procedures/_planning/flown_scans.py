@@ -21,6 +21,11 @@ _AMPLE_AZIMUTHS = 20
 _STEP = 'write motion = "stepped"'
 
 
+def has_flying_axis(settings: RangeSettings) -> bool:
+    """Whether a motor of the range makes rings or cuts."""
+    return not all(map(settings.by_hand, settings.positioner.angle_axes.values()))
+
+
 def check_flyable(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse to fly on a range that cannot. A lab's own driver is asked only once it is connected."""
     pattern = scan.settings

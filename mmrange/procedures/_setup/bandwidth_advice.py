@@ -14,6 +14,7 @@ from mmrange.procedures._acquisition.state_keeper import StateKeeper
 from mmrange.procedures._bias import applies_bias
 from mmrange.procedures._events import Listener, remarks_to
 from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._planning.choices import with_keys
 from mmrange.procedures._planning.plan import make_plan
 from mmrange.procedures._setup.bandwidth import try_bandwidth
 
@@ -104,6 +105,5 @@ def _require_landed_probe(guard: Guard) -> None:
 
 
 def _with_bandwidth(scan: ScanFile, if_bandwidth_hz: float) -> ScanFile:
-    table = scan.settings.model_dump(mode="json", exclude_none=True)
-    table["sweep"]["if_bandwidth"] = if_bandwidth_hz
-    return ScanFile(table, scan.source)
+    sweep = scan.settings.sweep.model_dump(mode="json", exclude_none=True)
+    return with_keys(scan, sweep=sweep | {"if_bandwidth": if_bandwidth_hz})

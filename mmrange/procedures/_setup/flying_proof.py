@@ -109,7 +109,9 @@ def prove_flying(
     with opener(range_file) as session:
         runs = _Runs(session, listener, range_file, folder, overwrite, on_run)
         if SURVEY in names:
-            runs.measure(SURVEY, proof_rings.survey_scan(scan, candidates), "Looking for a bright ring that varies")
+            runs.measure(
+                SURVEY, proof_rings.survey_scan(scan, candidates), "Looking for a bright ring that varies"
+            )
             chosen = proof_rings.choose(candidates, _measured(folder / SURVEY), ring_deg)
         stepped = proof_rings.stepped_scan(scan, [chosen.ring])
         runs.measure(FIRST, stepped, f"Stepping {chosen.ring}")
@@ -137,7 +139,13 @@ class _Runs:
     """Makes the runs in one session, so that they share a clock and the operator confirms a mounting once."""
 
     def __init__(
-        self, session: Session, listener: Listener, range_file: RangeFile, folder: Path, overwrite: bool, on_run: Callable[[Path], object]
+        self,
+        session: Session,
+        listener: Listener,
+        range_file: RangeFile,
+        folder: Path,
+        overwrite: bool,
+        on_run: Callable[[Path], object],
     ) -> None:
         self._session = replace(session, operator=CachingOperator(session.operator, Mounting()))
         self._listener = listener
@@ -157,7 +165,9 @@ class _Runs:
         self._listener(Remark(f"{task}, which takes about {duration}."))
         path = self.folder / name
         self._on_run(path)
-        measure(self._lend, hear, scan, self._range_file, path, overwrite=self._overwrite, how_to_go_on=_AGAIN)
+        measure(
+            self._lend, hear, scan, self._range_file, path, overwrite=self._overwrite, how_to_go_on=_AGAIN
+        )
 
     @contextlib.contextmanager
     def _lend(self, range_file: RangeFile) -> Iterator[Session]:
@@ -196,7 +206,9 @@ def _flown_stretches(path: Path, peak_power: Real) -> list[_FlownStretch]:
                 continue
             timing = run.timing(flight.setting)
             frequency_hz = run.info["frequency_hz"]
-            verdict = judge_flight(flight, run.sweeps(stored), frequency_hz, timing, peak_power, outcome.polls)
+            verdict = judge_flight(
+                flight, run.sweeps(stored), frequency_hz, timing, peak_power, outcome.polls
+            )
             own_points = [points[number] for number in flight.points]
             stretches[flight.first_point] = _FlownStretch(flight, own_points, verdict, timing)
     return list(stretches.values())
@@ -275,7 +287,11 @@ def _verdict_findings(judgement: _Judgement) -> list[Finding]:
 
 
 def _judged(
-    pattern: PatternScan, chosen: Chosen, comparison: Comparison, timing: Timing | None, rejections: list[Verdict]
+    pattern: PatternScan,
+    chosen: Chosen,
+    comparison: Comparison,
+    timing: Timing | None,
+    rejections: list[Verdict],
 ) -> _Judgement:
     allowed = 10 ** (pattern.tolerance / 10)
     error_db = _db(comparison.at_most.max())
@@ -294,12 +310,18 @@ def _judged(
         advice = "Prove it with a ring that crosses the beam's flank, or with the antenna a few millimetres off the axis."
         return _Judgement("cannot-tell", reason, advice)
     if comparison.at_most.max() > allowed:
-        reason = f"Flying adds up to {error_db:.0f} dB of the peak, which is too near the tolerance to decide."
+        reason = (
+            f"Flying adds up to {error_db:.0f} dB of the peak, which is too near the tolerance to decide."
+        )
         return _Judgement("cannot-tell", reason, _remedies(pattern, comparison))
     if chosen.most_sensitive and comparison.at_most.max() * chosen.shortfall > allowed:
         return _too_insensitive(chosen.most_sensitive, chosen.shortfall, error_db)
-    reason = f"Flying adds at most {error_db:.0f} dB of the peak, and the tolerance is {pattern.tolerance:g} dB."
-    advice = 'Use motion = "continuous". Prove it again after a change of cables, mounting, sweep or sampling.'
+    reason = (
+        f"Flying adds at most {error_db:.0f} dB of the peak, and the tolerance is {pattern.tolerance:g} dB."
+    )
+    advice = (
+        'Use motion = "continuous". Prove it again after a change of cables, mounting, sweep or sampling.'
+    )
     return _Judgement("good-enough", reason, advice)
 
 
@@ -319,9 +341,13 @@ def _too_insensitive(other: Ring, shortfall: float, error_db: float) -> _Judgeme
 def _remedies(pattern: PatternScan, comparison: Comparison) -> str:
     sentences = [f"{_STEP}, or mend the cause and prove it again."]
     if abs(comparison.turned_deg) > _NOTABLE_TURN_DEG:
-        sentences.append(f"The flown ring is turned by {abs(comparison.turned_deg):.2g}°, as by a delay that changes.")
+        sentences.append(
+            f"The flown ring is turned by {abs(comparison.turned_deg):.2g}°, as by a delay that changes."
+        )
     if pattern.sampling == "minimal":
-        sentences.append('Try a larger `antenna.radius` or sampling = "full", which fly slower and fit more detail.')
+        sentences.append(
+            'Try a larger `antenna.radius` or sampling = "full", which fly slower and fit more detail.'
+        )
     sentences.append(
         "Against vibration, stiffen the mounting and let the cables hang free. Against jitter, close other programs "
         "and give the analyser its own network link; a narrower IF bandwidth slows the flight. Echoes count as an "

@@ -70,7 +70,7 @@ def compare(
         stepped=_mean_square(between, fitted=1) / peak_power,
         flown=(error + 2 * noise) / peak_power,
         error=error / peak_power,
-        at_most=(error + _SAFE_SIGMAS * sigma) / peak_power,
+        at_most=(np.maximum(error, 0) + _SAFE_SIGMAS * sigma) / peak_power,
         at_least=(surely - _CLEAR_SIGMAS * sigma) / peak_power,
         variation=(_mean_square(reference - reference.mean(axis=0), fitted=1) - noise / 2) / peak_power,
         turned_deg=turned_deg - of_backlash_deg,

@@ -58,7 +58,12 @@ class Ring(NamedTuple):
         theta, phi = [self.at_deg], list(self.angles_deg)
         if self.along == "theta":
             theta, phi = phi, theta
-        return {"theta": theta, "phi": phi, "hook_offset": self.hook_deg, "polarizations": [self.polarization]}
+        return {
+            "theta": theta,
+            "phi": phi,
+            "hook_offset": self.hook_deg,
+            "polarizations": [self.polarization],
+        }
 
 
 class Candidate(NamedTuple):
@@ -107,7 +112,9 @@ def _scan_of(scan: ScanFile, regions: list[dict[str, Any]], **keys: str) -> Scan
 def candidates_of(scan: ScanFile, range_file: RangeFile, at_deg: float | None) -> list[Candidate]:
     """Some rings from all over a flown scan, which share a hook offset. One is at `at_deg`, if that is given."""
     rings = _rings_of(scan, range_file)
-    wanted = [ring for ring in rings if at_deg is not None and math.isclose(ring.at_deg, at_deg, abs_tol=1e-6)]
+    wanted = [
+        ring for ring in rings if at_deg is not None and math.isclose(ring.at_deg, at_deg, abs_tol=1e-6)
+    ]
     if rings and at_deg is not None and not wanted:
         nearest = min(rings, key=lambda ring: abs(ring.at_deg - at_deg))
         raise InputError(
@@ -121,7 +128,9 @@ def candidates_of(scan: ScanFile, range_file: RangeFile, at_deg: float | None) -
     hook_deg = max(directions, key=directions.__getitem__, default=None)
     spread = _spread([ring for ring in rings if ring.hook_deg == hook_deg], _MOST_RINGS)
     candidates = []
-    for number, ring in enumerate(dict.fromkeys([*spread, *(each for each in wanted if each.hook_deg == hook_deg)])):
+    for number, ring in enumerate(
+        dict.fromkeys([*spread, *(each for each in wanted if each.hook_deg == hook_deg)])
+    ):
         if course := _course_of(flown_scan(scan, ring), range_file):
             candidates.append(Candidate(ring, course.speed_deg_s, _pairs_deg(ring, number)))
     if not any(each.ring in (wanted or rings) for each in candidates):

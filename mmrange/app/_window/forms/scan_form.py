@@ -32,6 +32,7 @@ from mmrange.data._settings.base import MAX_TOML_BYTES
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import Scan, ScanFile
 from mmrange.data._settings.simulation import AntennaKind
+from mmrange.procedures._planning.flown_scans import has_flying_axis
 
 
 class _Entry(NamedTuple):
@@ -110,6 +111,17 @@ _REVISITS = _Entry(
     "10",
     _POLARIZED,
 )
+_TOLERANCE = _Entry(
+    "tolerance",
+    "Tolerance",
+    "The error that flying or minimal sampling may leave, against the pattern's peak",
+    "dB",
+    "dB",
+    "-45",
+    ("pattern",),
+)
+_MOTIONS = {"stepped": "stepped", "flown": "continuous"}
+_SAMPLINGS = {"full": "full", "minimal": "minimal"}
 _DISTANCE = _Entry(
     "distance",
     "Distance",
@@ -182,6 +194,8 @@ class ScanForm(QWidget):
         self._simulated = True
         self._kept: dict[str, Any] = {}
         """The loaded scan's keys that have no field."""
+        self._stated: set[str] = set()
+        """The keys with a default that the loaded scan states all the same."""
         self._kept_note = label(tone="hint", wrap=True)
         self.regions: list[RegionForm] = []
         self.offsets = OffsetsForm()
@@ -194,10 +208,11 @@ class ScanForm(QWidget):
         general = self._build_general()
         self._sweep = self._build_sweep()
         passes = self._build_passes()
+        self._shortening = self._build_shortening()
         self._directions = self._build_directions()
         self._stage = self._build_stage()
         signal = self._sweep, self.transmitter, passes, self._bias_group, self.states
-        places = self._directions, self.offsets, self._stage
+        places = self._shortening, self._directions, self.offsets, self._stage
         self.setLayout(column(general, *signal, *places, self._kept_note, None, margin=2))
 
     def _build_general(self) -> QWidget:
@@ -247,6 +262,17 @@ class ScanForm(QWidget):
             self._field(_REVISITS),
         )
         return group("Passes", self._passes)
+
+    def _build_shortening(self) -> QWidget:
+        tip = "A flown scan sweeps while the axis turns. Prove it on your rig first, on the Measure page."
+        self.motion = Choice(_MOTIONS.items(), tip, self._kind_chosen)
+        tip = "Minimal sampling measures only the directions that the antenna's radius needs"
+        self.sampling = Choice(_SAMPLINGS.items(), tip, self._kind_chosen)
+        self._shortening_rows = form()
+        self._add(self._shortening_rows, _Control("motion", "Motion", self.motion))
+        self._add(self._shortening_rows, _Control("sampling", "Sampling", self.sampling))
+        self._add(self._shortening_rows, self._field(_TOLERANCE))
+        return group("To save time", self._shortening_rows)
 
     def _build_directions(self) -> QWidget:
         self._region_rows = column()
@@ -322,6 +348,9 @@ class ScanForm(QWidget):
         self.notes.setPlainText(settings.antenna.notes)
         self.specimen.choose(settings.antenna.simulate_as)
         self.polarizations.choose(getattr(settings, "polarizations", ("theta", "phi")))
+        self.motion.choose(getattr(settings, "motion", "stepped"))
+        self.sampling.choose(getattr(settings, "sampling", "full"))
+        self._stated = table.keys() & {"motion", "sampling"}
         self._problems.clear()
         self._add_supplies(settings.bias)
         self.states.load(table.get("states", {}))
@@ -369,6 +398,10 @@ class ScanForm(QWidget):
         table: dict[str, Any] = {"version": 1, "kind": kind}
         if kind in _POLARIZED and self.polarizations.value:
             table["polarizations"] = list(self.polarizations.value)
+        if kind == "pattern":
+            for key, choice in (("motion", self.motion), ("sampling", self.sampling)):
+                if choice.currentIndex() or key in self._stated:
+                    table[key] = choice.value
         entries = self._entries_table(kind)
         if antenna := self._antenna_table() | entries.pop("antenna", {}):
             table["antenna"] = antenna
@@ -488,6 +521,7 @@ class ScanForm(QWidget):
         self._sweep.setVisible(not self._transmits)
         self.transmitter.setVisible(self._transmits)
         self._passes.setRowVisible(self._row_of_patterns, kind in _POLARIZED)
+        self._show_shortening()
         self._directions.setVisible(kind == "pattern")
         self.offsets.setVisible(kind == "pattern")
         is_planar = kind == "planar"
@@ -510,6 +544,23 @@ class ScanForm(QWidget):
         )
         if self._range:
             self._hide_what_the_range_lacks(self._range)
+
+    def _show_shortening(self) -> None:
+        """Show the keys that the range can use, and any that the scan uses."""
+        settings = self._range
+        has_phase = not self._transmits
+        can_fly = has_phase and (settings is None or has_flying_axis(settings))
+        can_thin = has_phase and (settings is None or bool(settings.positioner.axes))
+        flies, thins = bool(self.motion.currentIndex()), bool(self.sampling.currentIndex())
+        tolerance = self.fields["tolerance"]
+        rows = {
+            self.motion: can_fly or flies,
+            self.sampling: can_thin or thins,
+            tolerance: flies or thins or bool(tolerance.value),
+        }
+        for widget, shown in rows.items():
+            self._shortening_rows.setRowVisible(widget, shown)
+        self._shortening.setVisible(self.kind.value == "pattern" and any(rows.values()))
 
     def _hide_what_the_range_lacks(self, settings: RangeSettings) -> None:
         has_hook = settings.positioner.has_hook

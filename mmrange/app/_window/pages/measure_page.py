@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from mmrange.app._window.forms.calibration_dialog import CALIBRATIONS
+from mmrange.app._window.forms.proof_actions import offer_proof, show_proof
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
@@ -36,10 +37,15 @@ from mmrange.app._window.widgets.dialogs import ask, ask_to_replace
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._findings import Finding, headed, warning, worst_first, worst_severity
 from mmrange.data._runs.run_file import LogEntry, RunFile
-from mmrange.data._units import format_duration
+from mmrange.data._units import format_duration, parse_option
+from mmrange.data._wording import option
 from mmrange.procedures._acquisition.measuring import measure, resume
 from mmrange.procedures._acquisition.own_range import TwoRanges, own_range_path
-from mmrange.procedures._events import Listener, Notice, Progress, RunEvent
+from mmrange.procedures._events import InFlight, Listener, Notice, Progress, RunEvent
+from mmrange.procedures._planning.flown_scans import has_flying_axis
+
+if TYPE_CHECKING:
+    from mmrange.procedures._setup.flying_proof import FlyingProof
 
 RUNS = "Runs (*.mmrun)"
 _MOST_FINDINGS_SHOWN = 3
@@ -92,6 +98,8 @@ class MeasurePage(QWidget):
         self.progress: Progress | None = None
         self._live: LiveRun | None = None
         self.watcher: Watcher | None = None
+        self._flight: InFlight | None = None
+        """The latest word of a flight that is under way."""
         self._holding = False
         """Whether a pause has taken effect."""
         self._latest_findings: list[Finding] = []
@@ -108,11 +116,16 @@ class MeasurePage(QWidget):
         tip = "Stored in the run, and applied whenever it is read"
         self.calibration = Field(tip, hint="none", browse=context.browser("The calibration", CALIBRATIONS))
         self._start = button("Start", "Measure the scan of the Plan page", self.start)
-        self._pause = button("Pause", "Hold once the point in hand is stored", self.toggle_pause)
+        self._pause = button(
+            "Pause", "Hold once the point or the flight in hand is stored", self.toggle_pause
+        )
         self._resume = button("Resume", "Measure the points that this run still lacks", self.resume_last)
         self._other = button("Resume another…", "Choose an unfinished run", self.choose_run)
         self._watch = button(
             "Watch…", "Follow a run that a script or a campaign is making", self.choose_watched
+        )
+        self._prove = button(
+            "Prove flying…", "See on one ring whether this rig can measure while it moves", self.prove_flying
         )
         self._home = check_box(
             "Home first",
@@ -142,6 +155,7 @@ class MeasurePage(QWidget):
             self._other,
             self._home,
             self._watch,
+            self._prove,
             self._bar,
             self._analyse_button,
             grow=self._bar,
@@ -188,6 +202,48 @@ class MeasurePage(QWidget):
             lambda: self._run(path, partial(work, True)),
             lambda: self._run(path, partial(work, False)),
         )
+
+    def prove_flying(self) -> None:
+        folder = free_name(self._context.folder / "proof-001")
+        offer_proof(self._context.window, folder, partial(self._prove_flying, folder))
+
+    def _prove_flying(self, folder: Path, ring: str) -> None:
+        scan = self._plan.scan
+        runs: list[Path] = []
+
+        def work(listener: Listener) -> "FlyingProof":
+            from mmrange.procedures._setup.flying_proof import prove_flying
+
+            if scan is None:
+                raise InputError("The scan is not ready", remedy="see the Plan page")
+            ring_deg = parse_option(option("ring_deg"), ring, "deg") if ring else None
+            range_file = self._station.present_range()
+            with self.following(lambda: runs[-1]):
+                return prove_flying(
+                    self._station.lend,
+                    listener,
+                    scan,
+                    range_file,
+                    folder,
+                    ring_deg=ring_deg,
+                    on_run=runs.append,
+                )
+
+        def ended(outcome: "FlyingProof | Exception") -> None:
+            self.running = False
+            self._holding = False
+            if isinstance(outcome, Exception):
+                self.path = self.progress = None  # a proof's run is not to be resumed
+                self._context.fail(outcome, "run")
+            else:
+                show_proof(self._context, outcome)
+
+        if self._context.work(
+            "Proving flying", work, ended, ended, partial(self._prove_flying, folder, ring)
+        ):
+            self.running = True
+            self._latest_findings = []
+            self._context.banner.dismiss("run")
 
     def calibration_path(self) -> Path | None:
         return self._context.folder / self.calibration.value if self.calibration.value else None
@@ -343,6 +399,7 @@ class MeasurePage(QWidget):
         """Show each run that is made meanwhile. Only one that is made `alone` is offered for resuming."""
         self._station.on_event = lambda event: self._on_run_event(path(), event, alone)
         self.progress = None
+        self._flight = None
         self._live = None
         self._context.post(self._stop_watching)
         try:
@@ -357,7 +414,12 @@ class MeasurePage(QWidget):
             self._live.close()
 
     def _on_run_event(self, path: Path, event: RunEvent, alone: bool) -> None:
+        if isinstance(event, InFlight):
+            self._flight = event
+            self.progress = event.progress
+            return
         if isinstance(event, Progress):
+            self._flight = None
             self.progress = event
             self._catch_up()
             return
@@ -419,10 +481,17 @@ class MeasurePage(QWidget):
             return f"{name} is complete."
         if not self.running:
             return f"{name} has stopped at {progress.points_done} of {progress.points_planned} points."
+        flight = self._flight
         if self._station.conversation.question:
             return f"{name}: waiting for you."
         if self._station.control.paused:
-            return f"{name}: paused." if self._holding else f"{name}: pausing after the point in hand…"
+            in_hand = (
+                "point" if flight is None else "timing calibration" if flight.is_calibrating else "flight"
+            )
+            return f"{name}: paused." if self._holding else f"{name}: pausing after the {in_hand} in hand…"
+        if flight:
+            activity = "calibrating the timing" if flight.is_calibrating else "in flight"
+            return f"{name}: {activity}, {self._time_left_text(progress)}."
         return f"{name}: {self._time_left_text(progress)}."
 
     def _time_left_text(self, progress: Progress) -> str:
@@ -479,6 +548,14 @@ class MeasurePage(QWidget):
         self._pause.setText("Carry on" if self.running and self._station.control.paused else "Pause")
         self._resume.setEnabled(idle and unfinished and self.watcher is None)
         self._other.setEnabled(idle)
+        settings = self._station.range_file.settings
+        scan = self._plan.scan
+        self._prove.setVisible(
+            has_flying_axis(settings) and settings.vna is not None and not settings.replays
+        )
+        self._prove.setEnabled(
+            self._start.isEnabled() and scan is not None and scan.settings.kind == "pattern"
+        )
         self._watch.setEnabled(not self.running)
         self._watch.setText("Stop watching" if self.watcher else "Watch…")
 

@@ -14,7 +14,7 @@ from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.planner_dialog import PlannerDialog
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.views.plan_view import PlanView, dry_run_of
+from mmrange.app._window.views.plan_view import DryRun, PlanView, dry_run_of
 from mmrange.app._window.widgets.basic import button, column, holder, label, row, scrolling, splitter, tooltip
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.vocabulary import FORM
@@ -25,6 +25,8 @@ from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._wording import worded
+from mmrange.procedures._events import Listener, Phase
+from mmrange.procedures._planning.choices import ScanChoice, choices_of
 
 _SOURCE = "The scan"
 _FILTERS = ["Scan files (*.toml)"]
@@ -200,7 +202,8 @@ class PlanPage(QWidget):
         """Start another dry run of the scan. Until that has passed, nothing can be started."""
         self.scan = None
         self.summary = ""
-        self._context.planner.drop("plan")
+        for task in ("plan", "choices"):
+            self._context.planner.drop(task)
         self._measure.setEnabled(False)
         self._show_title()
         self._timer.start()
@@ -226,10 +229,20 @@ class PlanPage(QWidget):
             self.summary = dry_run.line
             self.view.show_dry_run(dry_run)
             self._measure.setEnabled(True)
+            self._plan_choices(scan, dry_run)
 
         self._context.planner.submit(
             "plan", "Planning", partial(dry_run_of, scan, range_file), show, self._refuse
         )
+
+    def _plan_choices(self, scan: ScanFile, dry_run: DryRun) -> None:
+        def plan(listener: Listener) -> list[ScanChoice]:
+            return choices_of(scan, dry_run.choice, dry_run.range_file, lambda: listener(Phase("")))
+
+        if dry_run.choice:
+            self._context.planner.submit(
+                "choices", "", plan, self.view.choices.show_choices, self._context.fail
+            )
 
     def _refuse(self, error: Exception) -> None:
         message = message_of(error, FORM)

@@ -13,6 +13,7 @@ from mmrange.app._figures.sky import Sky
 from mmrange.app._window.services.plane import PlaneGrid
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.station import Swept
+from mmrange.data._flights.records import Flight
 from mmrange.data._geometries import geometry_of
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.point_set import PointSet
@@ -195,6 +196,16 @@ class LiveRun:
             self._latest = Swept(frequency_hz, self._as_read(whole.s21), s11)
         self._read = stored
         self.points_read = len(stored)
+
+    def last_time_s(self) -> float:
+        """When the latest sweep was taken, which in flight is no point yet."""
+        return self._run.last_time_s
+
+    def open_flight(self) -> Flight | None:
+        """The flight that has begun and not ended."""
+        latest = self._run.flights()[-1:]
+        is_open = latest and latest[0].outcome is None and self.points_read < self.counts[1]
+        return latest[0].flight if is_open else None
 
     def events(self) -> list[LogEntry]:
         return self._run.events()

@@ -11,6 +11,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.app._window.services.station import Swept
 from mmrange.app._window.services.wording import for_the_window
+from mmrange.data._flights.records import Flight
 from mmrange.data._runs.run_file import LogEntry
 from mmrange.data._units import format_duration
 from mmrange.procedures._events import Listener
@@ -24,6 +25,9 @@ class Seen(NamedTuple):
     live: LiveRun
     swept: Swept | None
     events: list[LogEntry]
+    last_time_s: float
+    flight: Flight | None
+    """The one that is under way."""
 
 
 class Watcher(QObject):
@@ -62,8 +66,13 @@ class Watcher(QObject):
         if events and events[-1].kind in ("stop", "fault"):
             return f"{text}: it has stopped. {for_the_window(events[-1].message)}"
         quiet_s = time.monotonic() - self._changed_at
-        quiet = f" No point has come for {format_duration(quiet_s)}." if quiet_s > _NOTABLE_SILENCE_S else ""
-        return f"{text}, which this window neither runs nor stops.{quiet}"
+        flight = self.seen.flight
+        text += ", which this window neither runs nor stops."
+        if quiet_s > _NOTABLE_SILENCE_S:
+            return f"{text} No {'sweep' if flight else 'point'} has come for {format_duration(quiet_s)}."
+        if flight:
+            return f"{text} It is {'in flight' if flight.points else 'calibrating the timing'}."
+        return text
 
     def close(self) -> None:
         self._timer.stop()
@@ -82,12 +91,12 @@ class Watcher(QObject):
             self._live = LiveRun(self.path)
         live = self._live
         live.catch_up()
-        return Seen(live, live.latest(), live.events())
+        return Seen(live, live.latest(), live.events(), live.last_time_s(), live.open_flight())
 
     def _show(self, seen: Seen) -> None:
         before = self.seen
         self.seen = seen
-        if before and before.swept is not seen.swept:
+        if before and before.last_time_s != seen.last_time_s:
             self._changed_at = time.monotonic()
         if before is None or len(before.events) != len(seen.events):
             self._show_events(seen.events)

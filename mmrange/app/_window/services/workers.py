@@ -11,7 +11,7 @@ from typing import Any
 
 from mmrange.data._errors import Stopped
 from mmrange.data._findings import Finding, headed
-from mmrange.procedures._events import Event, Listener, Notice, Phase, Progress, Remark, RunEvent
+from mmrange.procedures._events import Event, Listener, Phase, Remark, RunEvent
 
 Mailbox = deque[Callable[[], object]]
 
@@ -42,7 +42,7 @@ class Feedback:
                 self._say(headed(event))
         elif isinstance(event, Remark):
             self._say(event.message)
-        elif isinstance(event, Progress | Notice):
+        elif isinstance(event, RunEvent):
             self._on_run_event(event)
 
 

@@ -15,6 +15,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.axes_map import AxesMap, AxesPath
+from mmrange.app._window.views.choices_view import ChoicesView
 from mmrange.app._window.views.sky_view import Patch, SkyView
 from mmrange.app._window.widgets.basic import (
     Choice,
@@ -34,6 +35,7 @@ from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_choices, format_duration
 from mmrange.procedures._events import Listener, Phase
+from mmrange.procedures._planning.choices import ScanChoice, own_choice
 from mmrange.procedures._planning.grid_advice import GridAdvice, Proposal, advise_grid
 from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import ManualStep, Plan, make_plan
@@ -64,6 +66,8 @@ class DryRun(NamedTuple):
     in_axes: AxesPath
     """The path in the positioner's axes, or in a planar scanner's."""
     advice: GridAdvice | None
+    choice: ScanChoice | None
+    """A pattern's own motion and sampling. The others are planned afterwards, so that an edit shows at once."""
 
 
 def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
@@ -94,6 +98,7 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         path=path[:, : 3 * _MOST_DRAWN],
         in_axes={axis: positions[: 3 * _MOST_DRAWN] for axis, positions in in_axes.items()},
         advice=advise_grid(scan, range_file, lambda: listener(Phase(""))),
+        choice=own_choice(plan),
     )
 
 
@@ -171,8 +176,10 @@ class PlanView(QWidget):
         self.take_proposal = button(
             "Use the proposed grid", "Put it in place of this scan's own", self.proposal_taken.emit
         )
+        self.choices = ChoicesView()
         self._groups = (
             group("The antenna's size", column(self.grid_facts, self.take_proposal)),
+            group("Motion and sampling", column(self.choices)),
             group("This scan", column(self.facts)),
             group("You are needed, if it starts now", column(self.timeline)),
         )
@@ -191,7 +198,8 @@ class PlanView(QWidget):
         self.setLayout(row(sky, side, grow=sky))
         self.problem.hide()
         self._warnings.hide()
-        self._groups[0].hide()
+        for box in self._groups[:2]:
+            box.hide()
         context.restyled.connect(self._restyle)
         self._restyle()
 
@@ -217,7 +225,9 @@ class PlanView(QWidget):
         of_grid = (f"{name}: {value}." for name, value in grid_rows(dry_run.advice))
         self.grid_facts.setText(for_the_window("\n".join(of_grid)))
         self.take_proposal.setVisible(self.proposal is not None)
-        for box, shown in zip(self._groups, (bool(dry_run.advice), True, bool(dry_run.steps)), strict=True):
+        self.choices.setEnabled(False)
+        has_content = (dry_run.advice, dry_run.choice, True, dry_run.steps)
+        for box, shown in zip(self._groups, map(bool, has_content), strict=True):
             box.setEnabled(True)
             box.setVisible(shown)
         self.show_times()

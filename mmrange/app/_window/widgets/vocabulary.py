@@ -10,6 +10,7 @@ from mmrange.data._wording import Command, CommandName, FrontEnd, Option, Vocabu
 
 CALIBRATION_LABELS = {"kit": "Kit", "base": "First tier", "again": "Measure again"}
 """The fields of the calibration's dialog, by keyword."""
+PROOF_LABELS = {"ring_deg": "Ring"}
 
 _BUTTONS: dict[CommandName, str] = {
     "calibrate": "Calibrate… on the Range page",
@@ -43,7 +44,11 @@ def jog_title(name: str) -> str:
 def _labels() -> dict[str, str]:
     """The label of each option's field, by keyword. A report renames some, and there the analysis's own counts."""
     parameters = (*report_parameters(), *every_parameter(), *READING)
-    return {keyword_of(parameter): parameter.label for parameter in parameters} | CALIBRATION_LABELS
+    return (
+        {keyword_of(parameter): parameter.label for parameter in parameters}
+        | CALIBRATION_LABELS
+        | PROOF_LABELS
+    )
 
 
 class _Window(Vocabulary):
