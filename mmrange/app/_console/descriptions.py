@@ -116,16 +116,15 @@ def choices_text(choices: Sequence["ScanChoice"]) -> str:
 
 def choice_notes(choices: Sequence["ScanChoice"]) -> list[str]:
     """What the choices assume, and why any is lacking. What two of them share is said once."""
-    sharing: dict[str, list[ScanChoice]] = {}
-    for choice in choices:
-        for assumption in choice.assumes:
-            sharing.setdefault(f"assumes that {assumption}", []).append(choice)
-        if choice.unavailable:
-            sharing.setdefault(f"has no time: {choice.unavailable}", []).append(choice)
-    statements: dict[str, list[str]] = {}
-    for statement, those in sharing.items():
-        statements.setdefault(_shared_name(those), []).append(statement)
-    return [f"{name} {', and '.join(said)}." for name, said in statements.items()]
+    assumed: dict[str, list[str]] = {}
+    for assumption in dict.fromkeys(each for choice in choices for each in choice.assumes):
+        name = _shared_name([choice for choice in choices if assumption in choice.assumes])
+        assumed.setdefault(name, []).append(assumption)
+    notes = [f"{name} assumes that {', and that '.join(each)}." for name, each in assumed.items()]
+    for cause in dict.fromkeys(filter(None, (choice.unavailable for choice in choices))):
+        name = _shared_name([choice for choice in choices if choice.unavailable == cause])
+        notes.append(f"{name} has no estimate: {cause}.")
+    return notes
 
 
 def _shared_name(choices: Sequence["ScanChoice"]) -> str:

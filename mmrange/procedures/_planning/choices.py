@@ -91,7 +91,7 @@ def _assumptions(plan: Plan) -> tuple[str, ...]:
     assert isinstance(pattern, PatternScan)
     parts = []
     if plan.flying.flights:
-        parts.append("the rig and its cables are steady in motion, which only a proof on it shows")
+        parts.append("the rig and its cables are steady in motion")
         parts.append("the run must first calibrate its timing")
     if pattern.sampling == "minimal":
         assert pattern.antenna.radius

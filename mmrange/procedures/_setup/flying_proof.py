@@ -295,30 +295,34 @@ def _judged(
 ) -> _Judgement:
     allowed = 10 ** (pattern.tolerance / 10)
     error_db = _db(comparison.at_most.max())
+    against_the_tolerance = f"{error_db:.0f} dB of the peak, and the tolerance is {pattern.tolerance:g} dB"
     if comparison.at_least.max() > allowed:
-        reason = f"Flying adds an error of {error_db:.0f} dB of the peak, and the tolerance is {pattern.tolerance:g} dB."
+        reason = f"Flying adds an error of {against_the_tolerance}."
         return _Judgement("not-good-enough", reason, _remedies(pattern, comparison))
     if failed := [each for each in rejections if each.problem != "timing"]:
         reason = f"The scan would reject this flight. {failed[0].reason}"
         return _Judgement("not-good-enough", reason, _remedies(pattern, comparison))
     if (noise := comparison.stepped.max() / 2) > allowed:
         reason = f"Noise or uneven drift makes a stepped pass itself err by {_db(noise):.0f} dB of the peak."
-        advice = "Let the rig warm up, check the signal, or narrow the IF bandwidth. If that error will do, raise `tolerance` above it."
+        advice = (
+            "Let the rig warm up, check the signal, or narrow the IF bandwidth. "
+            "If that error will do, raise `tolerance` above it."
+        )
         return _Judgement("cannot-tell", reason, advice)
     if rejections or timing is None or timing.is_weak or comparison.variation.max() < allowed:
         reason = "The ring is too faint or too even to show errors of timing."
-        advice = "Prove it with a ring that crosses the beam's flank, or with the antenna a few millimetres off the axis."
+        advice = (
+            "Prove it on a ring that crosses the beam's flank, or with the antenna a little off the axis."
+        )
         return _Judgement("cannot-tell", reason, advice)
     if comparison.at_most.max() > allowed:
         reason = (
-            f"Flying adds up to {error_db:.0f} dB of the peak, which is too near the tolerance to decide."
+            f"Flying may add {against_the_tolerance}, but noise or uneven drift could explain enough of that."
         )
         return _Judgement("cannot-tell", reason, _remedies(pattern, comparison))
     if chosen.most_sensitive and comparison.at_most.max() * chosen.shortfall > allowed:
         return _too_insensitive(chosen.most_sensitive, chosen.shortfall, error_db)
-    reason = (
-        f"Flying adds at most {error_db:.0f} dB of the peak, and the tolerance is {pattern.tolerance:g} dB."
-    )
+    reason = f"Flying adds at most {against_the_tolerance}."
     advice = (
         'Use motion = "continuous". Prove it again after a change of cables, mounting, sweep or sampling.'
     )

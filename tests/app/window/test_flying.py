@@ -1,6 +1,6 @@
 from mmrange import load
-from tests.support.lab import write_range, write_scan
 from tests.support.geometries import changes_for
+from tests.support.lab import write_range, write_scan
 
 RINGS = [{"theta": [20, 30], "phi": {"start": 0, "stop": 345, "step": 15}}]
 

@@ -11,7 +11,7 @@ from mmrange.procedures._setup.flying_proof import prove_flying
 from mmrange.procedures._setup.proof_comparison import Pass, compare
 from tests.support.flying_scenes import SCENES
 from tests.support.geometries import changes_for
-from tests.support.lab import Lab, a_scan, merged
+from tests.support.lab import Lab, a_scan
 
 RING = {"start": 0, "stop": 345, "step": 15}
 SWEEP = {"start": "220 GHz", "stop": "330 GHz", "step": "55 GHz", "if_bandwidth": "10 Hz"}
@@ -19,9 +19,8 @@ SWEEP = {"start": "220 GHz", "stop": "330 GHz", "step": "55 GHz", "if_bandwidth"
 
 def a_lab(geometry="arc", noise="-110 dB", drift=None, **faults):
     scene = SCENES["W0"]
-    changes = merged(changes_for(geometry), {}) if geometry == "arc" else changes_for(geometry)
     simulation = scene.range_changes(noise, **faults)["simulation"] | ({"drift": drift} if drift else {})
-    return scene.mounted_in(Lab(**changes | {"simulation": simulation}))
+    return scene.mounted_in(Lab(**changes_for(geometry) | {"simulation": simulation}))
 
 
 def proof_on(lab, folder, theta=(30,), phi=RING, ring_deg=None, **keys):
@@ -42,7 +41,11 @@ def test_a_steady_rig_passes_in_spite_of_drift_and_its_timing_is_found(tmp_path)
     assert proof.stepped_difference_db == pytest.approx(-66, abs=3.5)
     assert proof.flown_difference_db < -62
     assert proof.delay_s == pytest.approx(0.02, abs=0.002)
-    assert [path.name for path in proof.files if path.is_file()] == ["stepped-1.mmrun", "flown.mmrun", "stepped-2.mmrun"]
+    assert [path.name for path in proof.files if path.is_file()] == [
+        "stepped-1.mmrun",
+        "flown.mmrun",
+        "stepped-2.mmrun",
+    ]
     assert len(lab.memory.timings) == 1
 
 
@@ -67,10 +70,15 @@ def test_noise_above_the_tolerance_hides_the_answer(tmp_path):
 
 def test_a_ring_without_structure_hides_the_answer(tmp_path):
     lab = a_lab()
-    field = lab.world.scene._antenna
-    lab.world.scene._antenna = lambda *arguments: field(*arguments)
     # Eθ goes with cos φ on the axis, which varies by only -45 dB rms within 8° of φ = 0.
-    proof = proof_on(lab, tmp_path, theta=[0], phi={"start": -8, "stop": 8, "step": 1}, polarizations=["theta"], tolerance=-40)
+    proof = proof_on(
+        lab,
+        tmp_path,
+        theta=[0],
+        phi={"start": -8, "stop": 8, "step": 1},
+        polarizations=["theta"],
+        tolerance=-40,
+    )
     assert proof.verdict == "cannot-tell"
 
 

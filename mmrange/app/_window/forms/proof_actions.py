@@ -24,7 +24,7 @@ def offer_proof(parent: QWidget, folder: Path, prove: Callable[[str], object]) -
     ring = Field("The θ of one of the scan's rings, or the φ of a cut", "°", "the one that shows faults best")
     text = (
         "One ring of the Plan page's scan is stepped, flown, and stepped again, to see whether this rig can measure "
-        f"while it moves. That takes as long as about four stepped rings. The runs are kept in {folder}."
+        f"while it moves. That takes about as long as stepping five rings. The runs are kept in {folder}."
     )
 
     def begin() -> None:
