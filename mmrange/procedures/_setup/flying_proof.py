@@ -14,7 +14,7 @@ from mmrange.data._files import check_output, make_folder
 from mmrange.data._findings import SIMULATED, Finding, note, warning
 from mmrange.data._flights.records import ACCEPTED, REJECTED, Flight, Real, Timing
 from mmrange.data._flights.series import TINY, power
-from mmrange.data._flights.verdict import Verdict, judge_flight
+from mmrange.data._flights.verdict import Problem, Verdict, judge_flight
 from mmrange.data._runs.records import Measured, Point
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.range_file import RangeFile
@@ -38,6 +38,8 @@ FIRST = "stepped-1.mmrun"
 FLOWN = "flown.mmrun"
 SECOND = "stepped-2.mmrun"
 
+_UNCERTAIN_TIMING: Problem = "timing"
+_MISHAPS: tuple[Problem, ...] = ("gaps", "timing", "track")
 _NOTABLE_TURN_DEG = 0.02
 _NOTABLE_BACKLASH_DEG = 0.02
 _STEP = 'Keep motion = "stepped"'
@@ -202,7 +204,7 @@ def _flown_stretches(path: Path, peak_power: Real) -> list[_FlownStretch]:
             earlier = stretches.get(flight.first_point)
             if outcome is None or outcome.result not in (ACCEPTED, REJECTED):
                 continue
-            if earlier and earlier.verdict.problem not in ("gaps", "timing", "track"):
+            if earlier and earlier.verdict.problem not in _MISHAPS:
                 continue
             timing = run.timing(flight.setting)
             frequency_hz = run.info["frequency_hz"]
@@ -249,7 +251,9 @@ def _evaluated(pattern: PatternScan, chosen: Chosen, runs: _Runs, findings: list
         judgement = _Judgement("not-good-enough", reason, f"{_STEP} until that is mended.")
     ring = chosen.ring
     return FlyingProof(
-        *judgement,
+        verdict=judgement.verdict,
+        reason=judgement.reason,
+        advice=judgement.advice,
         theta_deg=ring.at_deg if ring.along == "phi" else None,
         phi_deg=ring.at_deg if ring.along == "theta" else None,
         polarization=ring.polarization,
@@ -299,7 +303,7 @@ def _judged(
     if comparison.at_least.max() > allowed:
         reason = f"Flying adds an error of {against_the_tolerance}."
         return _Judgement("not-good-enough", reason, _remedies(pattern, comparison))
-    if failed := [each for each in rejections if each.problem != "timing"]:
+    if failed := [each for each in rejections if each.problem != _UNCERTAIN_TIMING]:
         reason = f"The scan would reject this flight. {failed[0].reason}"
         return _Judgement("not-good-enough", reason, _remedies(pattern, comparison))
     if (noise := comparison.stepped.max() / 2) > allowed:

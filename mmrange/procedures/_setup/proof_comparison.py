@@ -89,7 +89,8 @@ def _drift_rate(first: Pass, second: Pass) -> Complex:
 
 def _over_time(reference: Complex, one: Pass) -> Complex:
     """What an even drift during a pass adds to it."""
-    return reference * (one.time_s - one.time_s.mean())[:, None]
+    change: Complex = reference * (one.time_s - one.time_s.mean())[:, None]
+    return change
 
 
 def _without(values: Complex, shapes: list[Complex]) -> Complex:
