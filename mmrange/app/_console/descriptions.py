@@ -193,13 +193,14 @@ def _duration_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
         if times_s[part] >= 0.5
     ]
     floor_s = times_s["floor"]
+    against_the_floor = (
+        f"{format_duration(floor_s)}; the scan takes {plan.duration_s / floor_s:.2f} times that"
+    )
+    is_a_floor = plan.duration_s >= floor_s  # a thinned flight has fewer sweeps than points
     return [
         ("Duration", format_duration(plan.duration_s)),
         ("Of which", "\n".join(parts)),
-        (
-            "Sweep-only floor",
-            f"{format_duration(floor_s)}; the scan takes {plan.duration_s / floor_s:.2f} times that",
-        ),
+        ("Sweep-only floor", against_the_floor if is_a_floor else ""),
     ]
 
 
