@@ -28,7 +28,7 @@ from mmrange.procedures._operator import CachingOperator, Mounting
 from mmrange.procedures._planning.choices import with_keys
 from mmrange.procedures._planning.plan import make_plan
 from mmrange.procedures._setup import proof_rings
-from mmrange.procedures._setup.proof_comparison import Comparison, Pass, compare
+from mmrange.procedures._setup.proof_comparison import Comparison, Pass, Visit, compare
 from mmrange.procedures._setup.proof_rings import Chosen, Ring
 
 Answer = Literal["good-enough", "not-good-enough", "cannot-tell"]
@@ -175,6 +175,16 @@ class _Runs:
     def _lend(self, range_file: RangeFile) -> Iterator[Session]:
         yield self._session
 
+    def visit(self, points: Sequence[Point]) -> Visit | None:
+        """The flown run's first revisit of one of these points."""
+        with RunFile(self.folder / FLOWN) as run:
+            planned = list(run.plan())
+            for number, _, reading in run.revisits():
+                if planned[number] in points:
+                    time_s = self.began_s[FLOWN] + reading.time_s
+                    return Visit(points.index(planned[number]), reading.s21.astype(complex), time_s)
+        return None
+
     def stepped_pass(self, name: str, points: Sequence[Point]) -> Pass:
         by_place = {_place(each.point): each.reading for each in _measured(self.folder / name)}
         chosen = [by_place[_place(point)] for point in points]
@@ -223,7 +233,9 @@ def _compared(stretch: _FlownStretch, runs: _Runs, peak_power: Real) -> Comparis
     flown = Pass(verdict.s21[order], runs.began_s[FLOWN] + verdict.time_s[order])
     first, second = (runs.stepped_pass(name, ordered) for name in (FIRST, SECOND))
     play_deg = abs(timing.backlash_deg) / 2 if timing and not timing.is_weak and not flight.side else 0.0
-    return compare(first, flown, second, np.sort(flight.targets_deg), peak_power, play_deg)
+    return compare(
+        first, flown, second, np.sort(flight.targets_deg), peak_power, play_deg, runs.visit(ordered)
+    )
 
 
 def _evaluated(pattern: PatternScan, chosen: Chosen, runs: _Runs, findings: list[Finding]) -> FlyingProof:

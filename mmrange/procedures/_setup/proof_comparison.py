@@ -10,6 +10,11 @@ from mmrange.data._flights.series import TINY, power
 _CLEAR_SIGMAS = 4.0
 """An error counts as too large only beyond so many standard errors, since the worst of many frequencies decides."""
 _SAFE_SIGMAS = 2.0
+_MOST_TURNS = 2
+_FOR_A_TURN = 1e-4
+"""By how much the passes must agree better for each whole turn of drift."""
+_CLEAR_OFFSET = 12.0
+"""Noise exceeds so many times its mean power once in 160,000 sweeps."""
 
 
 class Pass(NamedTuple):
@@ -19,6 +24,14 @@ class Pass(NamedTuple):
     """Over (point, frequency), with the points in the order of their angles."""
     time_s: Real
     """Over point, on a clock that all passes share."""
+
+
+class Visit(NamedTuple):
+    """A sweep at rest at one of the ring's points, right after the flight."""
+
+    place: int
+    s21: Complex
+    time_s: float
 
 
 class Comparison(NamedTuple):
@@ -40,10 +53,16 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    first: Pass, flown: Pass, second: Pass, angles_deg: Real, peak_power: Real, play_deg: float = 0.0
+    first: Pass,
+    flown: Pass,
+    second: Pass,
+    angles_deg: Real,
+    peak_power: Real,
+    play_deg: float = 0.0,
+    visit: Visit | None = None,
 ) -> Comparison:
     """Stepped points may be off by `play_deg` in backlash that nothing takes up, and flying is not blamed for that."""
-    rate = _drift_rate(first, second)
+    rate = _drift_rate(first, flown, second)
     middle_s = flown.time_s.mean()
     before, in_flight, after = (
         each.s21 * np.exp(-np.outer(each.time_s - middle_s, rate)) for each in (first, flown, second)
@@ -63,6 +82,10 @@ def compare(
     # A third stepped pass would differ from the mean of the two by this much.
     of_stepping = 1.5 * noise
     error = _mean_square(difference, fitted=1) - of_stepping
+    if visit:
+        at_rest = visit.s21 * np.exp(-(visit.time_s - middle_s) * rate)
+        doubt = of_stepping + power(2 * play_deg * _slope(reference, angles_deg)[visit.place]) / _CLEAR_OFFSET
+        error += _offset_power(in_flight, reference, at_rest, visit.place, doubt)
     without_a_trend = _mean_square(_without(difference, [reference, _over_time(reference, flown)]), fitted=2)
     surely = np.maximum(without_a_trend - of_stepping, error - _CLEAR_SIGMAS * uneven_drift)
     sigma = np.sqrt(2 * of_stepping * (of_stepping + np.maximum(error, 0)) / len(angles_deg))
@@ -77,13 +100,34 @@ def compare(
     )
 
 
-def _drift_rate(first: Pass, second: Pass) -> Complex:
+def _offset_power(in_flight: Complex, reference: Complex, at_rest: Complex, place: int, doubt: Real) -> Real:
+    """The error of a factor on the whole flown ring, as from a vibration in step with the sweeps.
+
+    Drift gives such a factor too, but the sweep at rest shares that one. `doubt` is that sweep's variance.
+    """
+    ring_power = power(reference).sum(axis=0) + TINY
+    factor = np.sum(reference.conj() * in_flight, axis=0) / ring_power
+    beyond_doubt = np.maximum(power(at_rest - factor * reference[place]) - _CLEAR_OFFSET * doubt, 0)
+    offset_power: Real = beyond_doubt / (power(reference[place]) + TINY) * ring_power / len(reference)
+    return offset_power
+
+
+def _drift_rate(first: Pass, flown: Pass, second: Pass) -> Complex:
     """The logarithm of the gain's change in a second, at each frequency. It is zero where noise hides it."""
     overlap = np.sum(second.s21 * first.s21.conj(), axis=0)
     first_power, second_power = (power(each.s21).sum(axis=0) + TINY for each in (first, second))
     change = np.log(second_power / first_power) / 2 + 1j * np.angle(overlap)
     is_coherent = power(overlap) > first_power * second_power / 2
-    rate: Complex = np.where(is_coherent, change, 0) / np.mean(second.time_s - first.time_s)
+    # The phase may have drifted by whole turns more. Any wrong number of them twists the stepped ring against the flown.
+    turns = np.arange(-_MOST_TURNS, _MOST_TURNS + 1)[:, None]
+    rates = (change + 2j * np.pi * turns) / np.mean(second.time_s - first.time_s)
+    products = flown.s21 * first.s21.conj()
+    later_s = flown.time_s - first.time_s
+    agreement = [
+        np.abs(np.sum(products * np.exp(-1j * np.outer(later_s, each.imag)), axis=0)) for each in rates
+    ]
+    best = np.argmax(agreement * (1 - _FOR_A_TURN * np.abs(turns)), axis=0)
+    rate: Complex = np.where(is_coherent, rates[best, np.arange(best.size)], 0)
     return rate
 
 

@@ -85,13 +85,15 @@ class Chosen(NamedTuple):
 
 
 def stepped_scan(scan: ScanFile, rings: Iterable[Ring]) -> ScanFile:
-    return _scan_of(scan, [ring.region() for ring in rings], motion="stepped", sampling="full")
+    return _scan_of(
+        scan, [ring.region() for ring in rings], motion="stepped", sampling="full", revisit_interval="off"
+    )
 
 
 def flown_scan(scan: ScanFile, ring: Ring) -> ScanFile:
-    """One ring at the speed and with the orders that it has in the whole scan."""
+    """One ring at the speed and with the orders that it has in the whole scan. A revisit follows the flight."""
     own_radius = {"antenna_radius": ring.antenna_radius_m} if ring.antenna_radius_m else {}
-    return _scan_of(scan, [ring.region() | own_radius], motion="continuous")
+    return _scan_of(scan, [ring.region() | own_radius], motion="continuous", revisit_interval="1 h")
 
 
 def survey_scan(scan: ScanFile, candidates: Sequence[Candidate]) -> ScanFile:
@@ -103,10 +105,10 @@ def survey_scan(scan: ScanFile, candidates: Sequence[Candidate]) -> ScanFile:
 
 
 def _scan_of(scan: ScanFile, regions: list[dict[str, Any]], **keys: str) -> ScanFile:
-    """These regions once, in the scan's first state. The comparison finds the drift without revisits."""
+    """These regions once, in the scan's first state."""
     states = scan.settings.model_dump(mode="json").get("states", {})
     first_states = {name: values[:1] for name, values in states.items()}
-    return with_keys(scan, region=regions, repeats=1, revisit_interval="off", states=first_states, **keys)
+    return with_keys(scan, region=regions, repeats=1, states=first_states, **keys)
 
 
 def candidates_of(scan: ScanFile, range_file: RangeFile, at_deg: float | None) -> list[Candidate]:

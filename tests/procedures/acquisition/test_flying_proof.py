@@ -8,7 +8,7 @@ import pytest
 from mmrange.data._errors import InputError
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._setup.flying_proof import prove_flying
-from mmrange.procedures._setup.proof_comparison import Pass, compare
+from mmrange.procedures._setup.proof_comparison import Pass, Visit, compare
 from tests.support.flying_scenes import SCENES
 from tests.support.geometries import changes_for
 from tests.support.lab import Lab, a_scan
@@ -34,7 +34,7 @@ def proof_on(lab, folder, theta=(30,), phi=RING, ring_deg=None, **keys):
 
 
 def test_a_steady_rig_passes_in_spite_of_drift_and_its_timing_is_found(tmp_path):
-    lab = a_lab(drift={"level": "3 dB", "phase": 200, "per": "1 h"}, start_latency="20 ms")
+    lab = a_lab(drift={"level": "3 dB", "phase": 9000, "per": "1 h"}, start_latency="20 ms")
     proof = proof_on(lab, tmp_path)
     assert proof.verdict == "good-enough"
     # Two passes with noise 70 dB below the peak differ by 3 dB more, and this ring has most of the peak.
@@ -88,7 +88,7 @@ def test_a_ring_that_the_scan_lacks_is_refused_before_anything_is_measured(tmp_p
     assert not (tmp_path / "proof").exists()
 
 
-def compared(error=0.0, drift=lambda time_s: 0 * time_s, turn_deg=0.0, play_deg=0.0):
+def compared(error=0.0, drift=lambda time_s: 0 * time_s, turn_deg=0.0, play_deg=0.0, factor=1.0):
     """Three passes of a minute over cos 3φ, with noise of -70 dB."""
     angles_deg = np.arange(0.0, 360, 5)
     random = np.random.default_rng(0)
@@ -100,7 +100,15 @@ def compared(error=0.0, drift=lambda time_s: 0 * time_s, turn_deg=0.0, play_deg=
         return Pass((s21 + noise)[:, None], time_s)
 
     wobble = np.exp(1j * error * np.sin(np.radians(angles_deg)))
-    return compare(one(0), one(100, turn_deg, wobble), one(200), angles_deg, np.ones(1), play_deg)
+    visit = Visit(0, one(162).s21[0], 162)
+    return compare(
+        one(0), one(100, turn_deg, wobble * factor), one(200), angles_deg, np.ones(1), play_deg, visit
+    )
+
+
+def test_a_phase_that_only_the_moving_ring_has_counts_and_a_step_of_drift_does_not():
+    assert compared(factor=np.exp(0.05j)).at_least[0] == pytest.approx(0.05**2 / 2, rel=0.1)
+    assert compared(drift=lambda time_s: 0.05 * (abs(time_s - 130) < 50)).at_most[0] < 1e-6
 
 
 def test_a_slow_wobble_of_phase_is_not_taken_for_drift():
