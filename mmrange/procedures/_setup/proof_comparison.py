@@ -118,7 +118,7 @@ def _drift_rate(first: Pass, flown: Pass, second: Pass) -> Complex:
     first_power, second_power = (power(each.s21).sum(axis=0) + TINY for each in (first, second))
     change = np.log(second_power / first_power) / 2 + 1j * np.angle(overlap)
     is_coherent = power(overlap) > first_power * second_power / 2
-    # The phase may have drifted by whole turns more. Any wrong number of them twists the stepped ring against the flown.
+    # The phase may have drifted by whole turns more. A wrong number of them twists one pass against the other.
     turns = np.arange(-_MOST_TURNS, _MOST_TURNS + 1)[:, None]
     rates = (change + 2j * np.pi * turns) / np.mean(second.time_s - first.time_s)
     products = flown.s21 * first.s21.conj()
