@@ -21,6 +21,7 @@ from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
 from mmrange.data._units import format_duration
 from mmrange.data._wording import option
+from mmrange.procedures._acquisition.engine import stored_scan
 from mmrange.procedures._acquisition.measuring import measure
 from mmrange.procedures._acquisition.session import Opener, Session
 from mmrange.procedures._events import Event, Listener, Notice, Remark
@@ -40,6 +41,8 @@ SECOND = "stepped-2.mmrun"
 
 _UNCERTAIN_TIMING: Problem = "timing"
 _MISHAPS: tuple[Problem, ...] = ("gaps", "timing", "track")
+_FAST_DRIFT = 0.15
+"""In nepers or radians during a flight."""
 _NOTABLE_TURN_DEG = 0.02
 _NOTABLE_BACKLASH_DEG = 0.02
 _STEP = 'Keep motion = "stepped"'
@@ -182,7 +185,10 @@ class _Runs:
             for number, _, reading in run.revisits():
                 if planned[number] in points:
                     time_s = self.began_s[FLOWN] + reading.time_s
-                    return Visit(points.index(planned[number]), reading.s21.astype(complex), time_s)
+                    duration_s = stored_scan(run).settings.sweep.duration_s
+                    return Visit(
+                        points.index(planned[number]), reading.s21.astype(complex), time_s, duration_s
+                    )
         return None
 
     def stepped_pass(self, name: str, points: Sequence[Point]) -> Pass:
@@ -312,6 +318,12 @@ def _judged(
     allowed = 10 ** (pattern.tolerance / 10)
     error_db = _db(comparison.at_most.max())
     against_the_tolerance = f"{error_db:.0f} dB of the peak, and the tolerance is {pattern.tolerance:g} dB"
+    if comparison.drift_in_flight > _FAST_DRIFT and (rejections or comparison.at_most.max() > allowed):
+        reason = (
+            f"The signal drifts by {math.degrees(comparison.drift_in_flight):.0f}°, or as much in level, during one "
+            "flight, which is more than its fit follows."
+        )
+        return _Judgement("cannot-tell", reason, "Let the rig warm up, and prove it again.")
     if comparison.at_least.max() > allowed:
         reason = f"Flying adds an error of {against_the_tolerance}."
         return _Judgement("not-good-enough", reason, _remedies(pattern, comparison))

@@ -32,6 +32,7 @@ class Visit(NamedTuple):
     place: int
     s21: Complex
     time_s: float
+    duration_s: float = 0.0
 
 
 class Comparison(NamedTuple):
@@ -50,6 +51,8 @@ class Comparison(NamedTuple):
     """Of the ring about its own mean, without the noise."""
     turned_deg: float
     """By how much the flown ring as a whole is turned, beyond what the backlash explains."""
+    drift_in_flight: float
+    """In nepers or radians, at the usual frequency."""
 
 
 def compare(
@@ -85,6 +88,7 @@ def compare(
     if visit:
         at_rest = visit.s21 * np.exp(-(visit.time_s - middle_s) * rate)
         doubt = of_stepping + power(2 * play_deg * _slope(reference, angles_deg)[visit.place]) / _CLEAR_OFFSET
+        doubt += power(rate * visit.duration_s * at_rest) / _CLEAR_OFFSET
         error += _offset_power(in_flight, reference, at_rest, visit.place, doubt)
     without_a_trend = _mean_square(_without(difference, [reference, _over_time(reference, flown)]), fitted=2)
     surely = np.maximum(without_a_trend - of_stepping, error - _CLEAR_SIGMAS * uneven_drift)
@@ -97,6 +101,7 @@ def compare(
         at_least=(surely - _CLEAR_SIGMAS * sigma) / peak_power,
         variation=(_mean_square(reference - reference.mean(axis=0), fitted=1) - noise / 2) / peak_power,
         turned_deg=turned_deg - of_backlash_deg,
+        drift_in_flight=float(np.median(np.abs(rate)) * np.ptp(flown.time_s)),
     )
 
 

@@ -34,7 +34,7 @@ def proof_on(lab, folder, theta=(30,), phi=RING, ring_deg=None, **keys):
 
 
 def test_a_steady_rig_passes_in_spite_of_drift_and_its_timing_is_found(tmp_path):
-    lab = a_lab(drift={"level": "3 dB", "phase": 9000, "per": "1 h"}, start_latency="20 ms")
+    lab = a_lab(drift={"level": "3 dB", "phase": 200, "per": "1 h"}, start_latency="20 ms")
     proof = proof_on(lab, tmp_path)
     assert proof.verdict == "good-enough"
     # Two passes with noise 70 dB below the peak differ by 3 dB more, and this ring has most of the peak.
@@ -66,6 +66,12 @@ def test_faults_above_the_tolerance_fail(tmp_path, geometry, grid, fault):
 
 def test_noise_above_the_tolerance_hides_the_answer(tmp_path):
     assert proof_on(a_lab(noise="-75 dB"), tmp_path).verdict == "cannot-tell"
+
+
+def test_a_drift_of_over_a_turn_is_named_as_the_cause(tmp_path):
+    proof = proof_on(a_lab(drift={"phase": 9000, "per": "1 h"}), tmp_path)
+    assert proof.verdict == "cannot-tell"
+    assert "warm up" in proof.advice
 
 
 def test_a_ring_without_structure_hides_the_answer(tmp_path):
