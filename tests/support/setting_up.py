@@ -89,3 +89,27 @@ def roll_over_azimuth(**changes):
         "keep_out": [{"name": "mast", "azimuth": [150, 190]}],
     }
     return changes_for("roll-over-azimuth", **overlaid(rig, changes))
+
+
+def add_step(person, title):
+    """Open the form of a new step, by its title in the Queue page's menu."""
+    next(each for each in person.queue.step_menu.actions() if each.text() == f"{title}…").trigger()
+
+
+def fill_step(person, dialog, entries):
+    """Like `fill`, with keys that count from the step, like "options.reference"."""
+    prefix = next(iter(dialog.sheet.inputs)).partition(".")[0]
+    for key, entry in entries.items():
+        if f"{prefix}.{key}" in dialog.sheet.inputs:
+            fill(person, dialog.sheet, {f"{prefix}.{key}": entry})
+        else:
+            person.type(dialog.sheet.options.inputs[key], entry)
+
+
+def queue_step(person, title, entries):
+    """Add a step to the open campaign."""
+    add_step(person, title)
+    dialog = person.dialog("Step")
+    fill_step(person, dialog, entries)
+    person.click("Save", dialog)
+    person.settle()

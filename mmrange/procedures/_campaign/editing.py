@@ -8,9 +8,11 @@ from typing import Any
 
 import tomlkit
 
+from mmrange.data._errors import InputError
 from mmrange.data._files import rewrite, write_bytes
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
+from mmrange.procedures._campaign.moving import order_after_move
 
 
 def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, new: bool = False) -> None:
@@ -24,8 +26,7 @@ def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, ne
             break
     scan: dict[str, Any] = {"name": name, "do": "scan", "file": copy.name}
     # Without a `mount` of its own, a scan would take that of the scan before it.
-    antenna = " ".join(str(parse_toml(scan_text, "The scan").get("antenna", {}).get("name", "")).split())
-    scan["mount"] = f"Mount {antenna or 'the antenna under test'}"
+    scan["mount"] = mount_of(scan_text)
     if calibration:
         scan["options"] = {"calibration": str(calibration)}
     report: dict[str, Any] = {
@@ -42,13 +43,16 @@ def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, ne
         _change(path, lambda steps: steps.extend([scan, report]))
 
 
+def mount_of(scan_text: str) -> str:
+    """What a person is asked to do before a scan."""
+    antenna = " ".join(str(parse_toml(scan_text, "The scan").get("antenna", {}).get("name", "")).split())
+    return f"Mount {antenna or 'the antenna under test'}"
+
+
 def move_step(path: Path, name: str, by: int) -> None:
-    at = load_campaign(path).number_of(name) - 1
-
-    def move(steps: list[Any]) -> None:
-        steps.insert(max(at + by, 0), steps.pop(at))
-
-    _change(path, move)
+    """Do a step sooner or later, together with the steps after it that need it."""
+    campaign = load_campaign(path)
+    _rearrange(path, campaign, order_after_move(campaign, name, by))
 
 
 def remove_step(path: Path, name: str) -> None:
@@ -57,13 +61,51 @@ def remove_step(path: Path, name: str) -> None:
     names = [name]
     if f"{name}-report" in campaign.steps:
         names.append(f"{name}-report")
-    places = sorted({campaign.number_of(each) - 1 for each in names}, reverse=True)
+    numbers = set(map(campaign.number_of, names))
+    for step in campaign.steps.values():
+        if campaign.number_of(step.name) not in numbers and numbers & set(
+            map(campaign.number_of, step.needs)
+        ):
+            raise InputError(f"The step {step.name} needs {name}", remedy="change or remove that one first")
+    kept = [place for place in range(len(campaign.settings.step)) if place + 1 not in numbers]
+    if not kept:
+        raise InputError("A campaign needs at least one step", remedy="add the next one first")
+    _rearrange(path, campaign, kept)
 
-    def remove(steps: list[Any]) -> None:
-        for at in places:
-            del steps[at]
 
-    _change(path, remove)
+def _rearrange(path: Path, campaign: CampaignFile, order: list[int]) -> None:
+    """Keep the [[step]] tables at these places, in this order. Each scan keeps its antenna."""
+    before = _mounts(campaign)
+    stated: dict[int, str] = {}
+    present = None
+    for place in (each for each in order if each in before):
+        step = campaign.settings.step[place]
+        mount = before[place]
+        if not step.mount and mount != present:
+            if mount is None:
+                raise InputError(
+                    f"The scan {step.name} would then measure another's antenna",
+                    remedy="edit it first, and say what a person is to mount",
+                )
+            stated[place] = mount
+        present = mount
+
+    def rearrange(steps: list[Any]) -> None:
+        for place, mount in stated.items():
+            steps[place]["mount"] = mount
+        steps[:] = [steps[place] for place in order]
+
+    _change(path, rearrange)
+
+
+def _mounts(campaign: CampaignFile) -> dict[int, str | None]:
+    """For the place of each scan, the `mount` that holds at its end: its own, or that of the scan before it."""
+    mounts = {}
+    mount = None
+    for step in campaign.steps.values():
+        if step.do.strip().lower() == "scan":
+            mount = mounts[campaign.number_of(step.name) - 1] = step.mount or mount
+    return mounts
 
 
 def _change(path: Path, edit: Callable[[list[Any]], object]) -> None:

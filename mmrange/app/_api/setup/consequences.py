@@ -19,6 +19,12 @@ def consequences(before: RangeSettings, after: RangeSettings) -> list[str]:
     for name, axis in after.axes.by_name().items():
         if name in old_axes:
             said += _of_an_axis(name, old_axes[name], axis)
+    if gone := [name for name in old_axes if name not in after.axes.by_name()]:
+        said.append(f"These axes are taken out, so nothing watches where they stand: {', '.join(gone)}.")
+    if not after.positioner.axes and (before.radius, before.origin) != (after.radius, after.origin):
+        said.append("The receiver is taken to be at another distance, but the zones stay. Check its margin.")
+    if after.in_memory and not before.in_memory:
+        said.append("The range becomes a simulated one, and the file loses its instruments' addresses.")
     said += _of_the_zones(before.keep_out, after.keep_out)
     for name, setup in before.setups.items():
         kept = after.setups[name].keep_out if name in after.setups else ()

@@ -292,7 +292,7 @@ class _Editor:
                 self._add_what_is_new(value, own)
             elif isinstance(value, dict) and not (key and self._last_of(key)):
                 self._add_table(own, value)
-            elif value not in ([], {}):
+            elif value != {} and (key or value != []):
                 self._add_key(own, value)
 
     def _last_of(self, key: Key) -> _Statement | None:

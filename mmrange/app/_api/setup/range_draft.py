@@ -91,6 +91,7 @@ class RangeDraft(Draft):
         super().__init__(text, path.name if path else "The range")
         self._put_aside: dict[Key, Any] = {}
         self.is_simulated = any(self.get(name, "address") == SIMULATED for name in ("vna", "receiver"))
+        self._was_simulated = self.is_simulated
 
     @property
     def geometry(self) -> str:
@@ -222,7 +223,7 @@ class RangeDraft(Draft):
 
     def axes_with_example_travel(self) -> list[str]:
         """The axes that the file did not have on real instruments, and whose travel nobody has changed."""
-        was_real = self.path and value_at(self.first_table, ("vna", "address")) != SIMULATED
+        was_real = self.path and not self._was_simulated
         names = []
         for name, axis in self.table.get("axes", {}).items():
             first = value_at(self.first_table, ("axes", name))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mmrange.app._console.descriptions import residual_text
+from mmrange.app._window.forms.setup.kit_dialog import kit_buttons
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import (
     Choice,
@@ -12,6 +13,7 @@ from mmrange.app._window.widgets.basic import (
     button,
     column,
     form,
+    holder,
     label,
     row,
     show_text,
@@ -54,12 +56,14 @@ class CalibrationDialog(Dialog):
             "The file to write", browse=context.browser("The calibration", CALIBRATIONS, mode="name")
         )
         self.again = Field("Standards to measure again, with ; between; the others are kept", hint="none")
+        self._kit_buttons = holder(kit_buttons(context, self.kit, lambda: self.kind.value == "wafer"))
         self._sweep = label(wrap=True)
         self._problem = Problems.place()
         fields = form(
             ("Kind", self.kind),
             ("Sweep", self._sweep),
             (CALIBRATION_LABELS["kit"], self.kit),
+            ("", row(self._kit_buttons, None)),
             (CALIBRATION_LABELS["base"], self.base),
             (CALIBRATION_LABELS["again"], self.again),
             ("Save as", self.target),
@@ -88,6 +92,7 @@ class CalibrationDialog(Dialog):
         kind = self.kind.value
         one_ports = self._context.preferences.paths("one-port")
         self.kit.setEnabled(kind != "thru")
+        self._kit_buttons.setEnabled(kind != "thru")
         is_needed = kind == "wafer" or self._context.station.range_file.settings.ports.standard_band is None
         self.kit.line.setPlaceholderText("needed" if is_needed else "the band's built-in kit")
         use_example = kind == "wafer" and self._context.station.simulated

@@ -1,15 +1,18 @@
 """The Queue page: a campaign file's steps with their times and results, and running them."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer, QUrl
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QMenu, QWidget
 
+from mmrange.app._window.forms.setup.campaign_dialog import CampaignDialog
+from mmrange.app._window.forms.setup.step_dialog import PlannedScan, Queue, StepDialog
+from mmrange.app._window.forms.setup.step_sheet import VERBS
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.measure_page import MeasurePage
 from mmrange.app._window.pages.plan_page import PlanPage
@@ -21,15 +24,16 @@ from mmrange.app._window.widgets.basic import Field, button, column, label, row,
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded
 from mmrange.data._findings import headed, only_warnings, worst_first
-from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
+from mmrange.data._settings.campaign_file import CampaignFile, Step, load_campaign
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._units import format_duration
-from mmrange.procedures._campaign.editing import add_scan, move_step, remove_step
+from mmrange.procedures._campaign.editing import add_scan, mount_of, move_step, remove_step
 from mmrange.procedures._campaign.task import WRITE_MEASUREMENTS
 from mmrange.procedures._events import Listener
 from mmrange.procedures._trust import code_of_campaign
 
 if TYPE_CHECKING:
+    from mmrange.app._api.campaign_actions import Action
     from mmrange.procedures._campaign.runner import Runner
 
 _FILTERS = ["Campaign files (*.toml)"]
@@ -37,12 +41,18 @@ _EMPTY = "A campaign runs many scans and analyses in turn. Open one, or add the 
 _MOST_FINDINGS_SHOWN = 3
 
 
-def _checked(path: Path, folder: Path, present: RangeFile) -> "Runner":
-    """Read a campaign and check every step, on the range that it names or else on the present one."""
+def _checked(campaign: CampaignFile, folder: Path, present: RangeFile) -> "Runner":
+    """Check every step of a campaign, on the range that it names or else on the present one."""
     from mmrange.app._api.campaign import new_runner
 
-    campaign = load_campaign(path)
     return new_runner(campaign, load_range(campaign.range_path) if campaign.range_path else present, folder)
+
+
+def _actions(listener: Listener) -> "Mapping[str, Action]":
+    """What a step can do. This loads every analysis, which takes a second."""
+    from mmrange.app._api.campaign_actions import actions
+
+    return actions()
 
 
 class QueuePage(QWidget):
@@ -60,6 +70,8 @@ class QueuePage(QWidget):
         self.path: Path | None = None
         self.runner: Runner | None = None
         """None until the campaign has passed its check."""
+        self._listed: CampaignFile | None = None
+        """The file as it was last read, whether or not it has passed."""
         self.running = False
         self._checked_on = context.station.range_file
         self._title = label("No campaign", bold=True, wrap=True)
@@ -73,15 +85,23 @@ class QueuePage(QWidget):
             button("New…", "Begin a campaign with the scan of the Plan page", self.new),
             button("Open…", "Open a campaign file", self.choose),
         ]
-        self._edit = button("Edit…", "Edit the file: analyses, limits and messages", self.edit)
+        self.step_menu = QMenu(self)
+        for verb, title in VERBS.items():
+            self.step_menu.addAction(f"{title}…", partial(self.add_step, verb))
+        self._add_step = button(
+            "Add a step", "Add a calibration, an analysis or any other step", lambda: None
+        )
+        self._add_step.setMenu(self.step_menu)
+        self._edit = button("Settings…", "The order of the steps, when to pause, and whom to tell", self.edit)
         self._step_buttons = [
+            button("Edit the step…", "Change its options, its limits or its manual step", self.edit_step),
             button("Up", "Do this step sooner", partial(self._change, partial(move_step, by=-1))),
             button("Down", "Do this step later", partial(self._change, partial(move_step, by=1))),
             button("Remove", "Take this step out. Its results stay.", partial(self._change, remove_step)),
         ]
         self._run = button("Run", "Do every step that is not done yet", self.run)
         self._index = button("Open the index", "The page with every result, in a browser", self._browse)
-        files = row(*self._files, self._edit, self._add, None, *self._step_buttons)
+        files = row(*self._files, self._edit, None, self._add, self._add_step, None, *self._step_buttons)
         actions = row("Results in", self.folder, self._run, self._index, grow=self.folder)
         self.setLayout(column(self._title, files, self.table, self.verdict, actions, grow=self.table))
         self._timer = QTimer(self, interval=2000)
@@ -121,7 +141,28 @@ class QueuePage(QWidget):
         else:
             self.new()
 
+    def add_step(self, verb: str) -> None:
+        if self.path:
+            self._show_step(self.path, verb)
+        else:
+            show = partial(self._show_step, verb=verb)
+            self._context.choose(
+                "A new campaign", "name", _FILTERS, lambda paths: show(paths[0]), "campaign.toml"
+            )
+
+    def edit_step(self) -> None:
+        if self.path and (name := self.table.chosen_name):
+            self._show_step(self.path, name=name)
+
     def edit(self) -> None:
+        if self.path is None:
+            return
+        try:
+            CampaignDialog(self._context, self.path, self._check, self.edit_as_text)
+        except InputError:
+            self.edit_as_text()
+
+    def edit_as_text(self) -> None:
         if self.path is None:
             return
         validate = partial(CampaignFile, folder=self.path.parent)
@@ -140,7 +181,7 @@ class QueuePage(QWidget):
         station = self._station
 
         def work(listener: Listener) -> "Runner":
-            runner = _checked(path, folder, station.present_range())
+            runner = _checked(load_campaign(path), folder, station.present_range())
             if runner.range_file.path != shown.path:
                 raise InputError("The campaign now names another range", remedy="press Run again")
             self.runner = runner
@@ -182,6 +223,27 @@ class QueuePage(QWidget):
         none: dict[str, object] = {}
         return self._context.preferences.get("campaigns", none)
 
+    def _show_step(self, path: Path, verb: str = "", name: str = "") -> None:
+        folder = self._folder() if path == self.path else path.with_name(f"{path.stem}-results")
+        station = self._station
+
+        def check(campaign: CampaignFile) -> None:
+            _checked(campaign, folder, station.range_file)
+
+        def show(actions: "Mapping[str, Action]") -> None:
+            try:
+                StepDialog(self._context, Queue(path, actions, self._planned, check, self.open), verb, name)
+            except InputError as error:
+                self._context.fail(error)
+
+        self._context.planner.submit("step", "Loading the analyses", _actions, show, self._context.fail)
+
+    def _planned(self) -> PlannedScan:
+        if self._plan.scan is None:
+            raise InputError("The scan has an error", remedy="see the Plan page")
+        text = self._plan.text()
+        return PlannedScan(text, mount_of(text))
+
     def _folder(self) -> Path:
         assert self.path
         return self.path.parent / (self.folder.value or f"{self.path.stem}-results")
@@ -194,20 +256,19 @@ class QueuePage(QWidget):
 
     def _add_scan(self, path: Path, new: bool) -> None:
         try:
-            if self._plan.scan is None:
-                raise InputError("The scan has an error", remedy="see the Plan page")
+            text = self._planned().text
+            assert self._plan.scan
             name = self._plan.path.stem if self._plan.path else self._plan.scan.settings.kind
-            add_scan(path, name, self._plan.text(), self._measure.calibration_path(), new)
+            add_scan(path, name, text, self._measure.calibration_path(), new)
         except MmrangeError as error:
             self._context.fail(error)
             return
         self.open(path)
 
     def _change(self, edit: Callable[[Path, str], None]) -> None:
-        task = self.table.chosen
-        if self.path and task:
+        if self.path and (name := self.table.chosen_name):
             try:
-                edit(self.path, task.name)
+                edit(self.path, name)
             except MmrangeError as error:
                 self._context.fail(error)
             self._check()
@@ -221,10 +282,14 @@ class QueuePage(QWidget):
         self._title.setText(self.path.name)
         self._title.setToolTip(tooltip(str(self.path)))
         self._tell("Checking every step…")
-        work = partial(_checked, self.path, self._folder(), self._checked_on)
-        self._context.planner.submit(
-            "campaign", "Checking", lambda listener: work(), self._show_checked, self._show_refusal
-        )
+        path, folder, range_file = self.path, self._folder(), self._checked_on
+
+        def work(listener: Listener) -> "Runner":
+            self._listed = None
+            campaign = self._listed = load_campaign(path)
+            return _checked(campaign, folder, range_file)
+
+        self._context.planner.submit("campaign", "Checking", work, self._show_checked, self._show_refusal)
 
     def _show_checked(self, runner: "Runner") -> None:
         self.runner = runner
@@ -239,7 +304,13 @@ class QueuePage(QWidget):
         self._tell(" ".join([text, *map(headed, findings), *code]), tone)
 
     def _show_refusal(self, error: Exception) -> None:
-        self.table.show_campaign(None)
+        steps: dict[str, Step] = {}
+        refused = []
+        if campaign := self._listed:
+            steps = campaign.steps
+            key = f"{error.key}." if isinstance(error, MmrangeError) else ""
+            refused = [name for name in steps if key.startswith(f"step[{campaign.number_of(name)}].")]
+        self.table.show_unchecked(steps, refused)
         self._tell(message_of(error), "error")
 
     def _tell(self, text: str, tone: str = "") -> None:
@@ -283,11 +354,12 @@ class QueuePage(QWidget):
 
     def _enable_buttons(self, runner: "Runner | None") -> None:
         free = not self.running
-        for file_button in (*self._files, self._add):
+        for file_button in (*self._files, self._add, self._add_step):
             file_button.setEnabled(free)
         for widget in (self._edit, self.folder):
             widget.setEnabled(free and self.path is not None)
+        is_listed = free and not self._context.planner.has("campaign")
         for step_button in self._step_buttons:
-            step_button.setEnabled(free and runner is not None and self.table.chosen is not None)
+            step_button.setEnabled(is_listed and self.table.chosen_name is not None)
         self._run.setEnabled(runner is not None and self._station.job is None)
         self._index.setEnabled(runner is not None and runner.index.exists())

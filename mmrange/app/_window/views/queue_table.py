@@ -1,5 +1,6 @@
 """A campaign's steps as a table."""
 
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from PySide6.QtGui import QColor
@@ -9,6 +10,7 @@ from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.widgets.basic import tooltip
 from mmrange.app._window.widgets.theme import CURVES
 from mmrange.data._findings import causes, headed, only_warnings, worst_first
+from mmrange.data._settings.campaign_file import Step
 from mmrange.data._units import format_duration
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ _COLOURS = {
     "running": CURVES[0],
     "fail": "#e5484d",
     "error": "#e5484d",
+    "refused": "#e5484d",
 }
 
 
@@ -35,6 +38,7 @@ class QueueTable(QTableWidget):
     def __init__(self) -> None:
         super().__init__(0, len(_COLUMNS))
         self._order: list[Task] = []
+        self._names: list[str] = []
         self._shown: object = None
         self.setHorizontalHeaderLabels(_COLUMNS)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
@@ -49,21 +53,38 @@ class QueueTable(QTableWidget):
     def chosen(self) -> "Task | None":
         return self._order[self.currentRow()] if 0 <= self.currentRow() < len(self._order) else None
 
-    def show_campaign(self, runner: "Runner | None") -> None:
-        wanted = (runner, runner and runner.records)
+    @property
+    def chosen_name(self) -> str | None:
+        return self._names[self.currentRow()] if 0 <= self.currentRow() < len(self._names) else None
+
+    def show_unchecked(self, steps: Mapping[str, Step], refused: Collection[str]) -> None:
+        """List the steps of a campaign that has not passed its check, so that they can be mended."""
+        self._shown = None
+        self._order = []
+        self._list(list(steps))
+        for row, (name, step) in enumerate(steps.items()):
+            for column, text in enumerate((name, step.do, "", "refused" if name in refused else "", "")):
+                self._put(row, column, text, "")
+
+    def show_campaign(self, runner: "Runner") -> None:
+        wanted = (runner, runner.records)
         if wanted == self._shown:
             return
         self._shown = wanted
-        chosen = self.chosen
-        self._order = runner.order if runner else []
-        self.setRowCount(len(self._order))
-        if runner:
-            for row, slot in enumerate(runner.slots()):
-                self._fill_row(row, slot, runner.records[slot.task.name])
-                if chosen and slot.task.name == chosen.name:
-                    self.selectRow(row)
+        self._order = runner.order
+        self._list([task.name for task in runner.order])
+        for row, slot in enumerate(runner.slots()):
+            self._fill_row(row, slot, runner.records[slot.task.name])
         for column in range(len(_COLUMNS) - 1):
             self.setColumnWidth(column, max(self.sizeHintForColumn(column) + 16, 90))
+
+    def _list(self, names: list[str]) -> None:
+        """Give each step a row. The chosen one stays chosen."""
+        chosen = self.chosen_name
+        self._names = names
+        self.setRowCount(len(names))
+        if chosen in names:
+            self.selectRow(names.index(chosen))
 
     def _fill_row(self, row: int, slot: "Slot", record: "Record") -> None:
         needs = [f"After {format_duration(due_s)}: {text}." for due_s, text in slot.needs]
@@ -80,8 +101,11 @@ class QueueTable(QTableWidget):
             "\n\n".join(map(headed, worst_first(record.findings))) or "Double-click to open its output."
         )
         for column, text in enumerate(cells):
-            item = QTableWidgetItem(text)
-            item.setToolTip(tip)
-            if column == _STATUS_COLUMN and record.verdict in _COLOURS:
-                item.setForeground(QColor(_COLOURS[record.verdict]))
-            self.setItem(row, column, item)
+            self._put(row, column, text, tip)
+
+    def _put(self, row: int, column: int, text: str, tip: str) -> None:
+        item = QTableWidgetItem(text)
+        item.setToolTip(tip)
+        if column == _STATUS_COLUMN and text in _COLOURS:
+            item.setForeground(QColor(_COLOURS[text]))
+        self.setItem(row, column, item)

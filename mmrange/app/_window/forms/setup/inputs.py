@@ -77,6 +77,12 @@ class Input(QWidget):
     def show_value(self, value: Any) -> None:
         raise NotImplementedError
 
+    def extend(self, widget: QWidget) -> None:
+        """Put something at the end of its line."""
+        layout = self.layout()
+        assert layout
+        layout.addWidget(widget)
+
 
 class Text(Input):
     def __init__(

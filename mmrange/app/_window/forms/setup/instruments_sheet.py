@@ -111,7 +111,7 @@ class InstrumentsSheet(RangeSheet):
         self.add_choice(form, "Model", (*key, "model"), choice, model, partial(self._choose_model, key))
         if self._can_go(key):
             remove = partial(self.restructure, partial(self.draft.switch, key, False))
-            choice.layout().addWidget(button("Remove", "", remove))  # type: ignore[union-attr]
+            choice.extend(button("Remove", "", remove))
         if not self.draft.is_simulated and model != BY_HAND:
             self._add_connection(form, key, model)
         self._add_own_keys(form, key, model)
@@ -142,7 +142,7 @@ class InstrumentsSheet(RangeSheet):
         self.add(form, "Connection", (*key, "address"), address)
         self.tests[name] = button("Test", "Ask it who it is. Nothing moves.", partial(self._test, key))
         self.tests[name].setObjectName(f"{name} Test")
-        address.layout().addWidget(self.tests[name])  # type: ignore[union-attr]
+        address.extend(self.tests[name])
         if is_built_in and not _is_visa(model) and key[0] != "vna":
             usual = str(BUILT_IN[model].baud_rate or "")
             baud_rate = Quantity("", "Only for a serial port, as in the controller's manual", usual)
