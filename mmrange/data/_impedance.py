@@ -38,9 +38,7 @@ def with_impedance(dataset: xr.Dataset, ohm: float) -> xr.Dataset:
     return add_findings(stated, [note("reference-impedance", message, MATCH_FIGURES)])
 
 
-def _referred_to(
-    reflection: NDArray[np.complex128], old_ohm: float, new_ohm: float
-) -> NDArray[np.complex128]:
+def referred_to(reflection: NDArray[np.complex128], old_ohm: float, new_ohm: float) -> NDArray[np.complex128]:
     """The reflection of the same load against another impedance."""
     step = (new_ohm - old_ohm) / (new_ohm + old_ohm)
     return (reflection - step) / (1 - step * reflection)
@@ -66,7 +64,7 @@ def with_s11_like(second: xr.Dataset, first: xr.Dataset) -> tuple[xr.Dataset, li
         return second, []
     if not has_phase(second) or any("calibration" in each.attrs for each in (first, second)):
         return second, [about(finding, ["*s11_db"]) for finding in check_alike(first, second, "B")]
-    s11 = _referred_to(second["s11"].values, impedance_of(second), impedance_of(first))
+    s11 = referred_to(second["s11"].values, impedance_of(second), impedance_of(first))
     message = f"B's S11 is converted from {impedance_of(second):g} Ω to the {impedance_of(first):g} Ω of A."
     converted = second.assign(s11=second["s11"].copy(data=s11))
     return converted, [note("reference-impedance", message, ["b_s11_db"])]

@@ -167,7 +167,7 @@ def ghosts(
     errors = {
         keyword: checks.finite(keyword, values) for keyword, values in listed.items() if values is not None
     }
-    matrix = _coupling_matrix(coupling_matrix, center_hz)
+    matrix = _coupling_matrix(coupling_matrix, center_hz, findings)
     counts = [0 if matrix is None else len(matrix), *map(len, errors.values()), len(elements)]
     array = ideal_array(
         k,
@@ -218,11 +218,14 @@ def ghosts(
     return new_result("ghosts", without_measurement(np.array([center_hz])), variables, attrs, findings, facts)
 
 
-def _coupling_matrix(network: ArrayLike | Network | None, center_hz: float) -> Complex | None:
+def _coupling_matrix(
+    network: ArrayLike | Network | None, center_hz: float, findings: list[Finding]
+) -> Complex | None:
     if network is None:
         return None
-    from mmrange.analysis._radar.measured_channels import coupling_at
+    from mmrange.analysis._radar.measured_channels import check_impedances, coupling_at
 
+    findings += check_impedances(network)
     return coupling_at(network, center_hz)
 
 

@@ -12,8 +12,9 @@ from mmrange.analysis._field.grid import broken
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, note
 from mmrange.data._history import findings_of
+from mmrange.data._impedance import USUAL_OHM
 from mmrange.data._measurement import at_frequencies, require_phase, source_of
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
@@ -77,6 +78,19 @@ def element_patterns(
         return relative
 
     return at
+
+
+def check_impedances(network: object) -> list[Finding]:
+    """S-parameters are the coupling only between ports that end in the impedances that they are referred to."""
+    ohms = np.unique(np.abs(getattr(network, "z0", USUAL_OHM)).round(1))
+    if (ohms == USUAL_OHM).all():
+        return []
+    stated = f"{ohms[0]:g} Ω" if ohms.size == 1 else f"{ohms[0]:g} to {ohms[-1]:g} Ω"
+    message = (
+        f"The ports of {option('coupling_matrix')} are referred to {stated}, so the receivers are taken to have that "
+        "impedance. If they have another, export the file for theirs."
+    )
+    return [note("reference-impedance", message)]
 
 
 def coupling_at(network: object, center_hz: float) -> Complex:

@@ -12,6 +12,7 @@ from mmrange.data._calibration.calibration_file import THRU, positions_in
 from mmrange.data._errors import InputError
 from mmrange.data._formats.base import Complex, ReadOptions, Real, Source
 from mmrange.data._formats.touchstone import read_network
+from mmrange.data._impedance import USUAL_OHM, referred_to
 from mmrange.data._settings.bands import (
     BANDS,
     COAX,
@@ -147,8 +148,7 @@ class Kit(NamedTuple):
     def ideal(self, standard: Standard, frequency_hz: Real) -> Complex:
         """The reflection that a standard truly has."""
         if standard.kind is None:
-            assert self.folder and standard.file
-            return _tabulated(self.folder / standard.file.replace("\\", "/"), frequency_hz)
+            return _tabulated(self._file_of(standard), frequency_hz, is_coax=self.settings.band == COAX)
         if self.settings.band == COAX:
             return _coaxial(standard, frequency_hz)
         phase = 2 * math.pi * frequency_hz * standard.delay
@@ -156,6 +156,27 @@ class Kit(NamedTuple):
             self._check_single_mode(width_m, frequency_hz)
             phase = _phase_constant(frequency_hz, width_m) * standard.offset
         return np.asarray(_REFLECTIONS[standard.kind] * np.exp(-2j * phase))
+
+    def impedance_ohm(self) -> float:
+        """That which the ideals are referred to, and so all that they correct.
+
+        In coax they are converted to 50 Ω. Elsewhere an impedance may be a mere name, so they must state the same.
+        """
+        files = [self._file_of(standard) for standard in self.settings.standard if standard.file]
+        if self.settings.band == COAX or not files:
+            return USUAL_OHM
+        stated = {read_network(Source(file, ReadOptions())).impedances_ohm[0]: file.name for file in files}
+        if len(stated) > 1:
+            listed = " and ".join(f"{ohm:g} Ω in {name}" for ohm, name in stated.items())
+            raise InputError(
+                f"The ideals of {self.source} are referred to {listed}",
+                remedy="export them for one impedance, or write the same R in each if it is only a waveguide's name",
+            )
+        return next(iter(stated))
+
+    def _file_of(self, standard: Standard) -> Path:
+        assert self.folder and standard.file
+        return self.folder / standard.file.replace("\\", "/")
 
     def _check_single_mode(self, width_m: float, frequency_hz: Real) -> None:
         lowest_hz = cutoff_hz(width_m)
@@ -196,17 +217,17 @@ def _phase_constant(frequency_hz: Real, width_m: float) -> Real:
     return np.sqrt((2 * math.pi * frequency_hz / SPEED_OF_LIGHT) ** 2 - (math.pi / width_m) ** 2)
 
 
-def _tabulated(path: Path, frequency_hz: Real) -> Complex:
+def _tabulated(path: Path, frequency_hz: Real, is_coax: bool) -> Complex:
     """An ideal from its Touchstone file, interpolated if need be."""
     from scipy.interpolate import CubicSpline
 
     source = Source(path, ReadOptions())
-    have_hz, s, *_ = read_network(source)
+    have_hz, s, _, impedances_ohm, _ = read_network(source)
     if s.shape[1] != 1 or (np.diff(have_hz) <= 0).any():
         raise source.error(
             "an ideal is a one-port with each frequency once", remedy="give the standard's .s1p file"
         )
-    ideal = s[:, 0, 0]
+    ideal = referred_to(s[:, 0, 0], impedances_ohm[0], _COAX_OHMS) if is_coax else s[:, 0, 0]
     if np.abs(ideal).max() > 1.1:
         raise source.error(
             "it reflects more than it receives, so it is no ideal", remedy="check its option line"

@@ -38,6 +38,8 @@ class Network(NamedTuple):
 
     f: Real
     s: Complex
+    z0: list[float]
+    """The impedance that each port is referred to."""
 
 
 def _is_one_value(cell: str) -> bool:
@@ -149,4 +151,4 @@ def _chirps_in_table(source: Source) -> Any:
 
 def read_ports(path: Path) -> Network:
     network = read_network(Source(path, ReadOptions()))
-    return Network(network.frequency_hz, network.s)
+    return Network(network.frequency_hz, network.s, network.impedances_ohm)

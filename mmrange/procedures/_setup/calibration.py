@@ -32,6 +32,7 @@ from mmrange.data._files import check_output
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.kit_file import Kit, built_in_kit, load_kit, name_key
 from mmrange.data._formats.standard_files import Raw, Sweeps, read_standards, sweeps_of
+from mmrange.data._impedance import USUAL_OHM
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
@@ -165,6 +166,7 @@ def _kit(request: CalibrationRequest) -> Kit | None:
         )
     if range_file:
         _check_fit(kit, range_file)
+    kit.impedance_ohm()  # so that ideals which disagree are refused before anything is measured
     return kit
 
 
@@ -240,6 +242,12 @@ def _draft(
         message = (
             f"The calibration uses {kit.source}, which takes the offset as {offset_mm:g} mm; with any other shim "
             "it is wrong, so write a kit file."
+        )
+        findings.append(warning(DOUBTFUL_CALIBRATION, message))
+    if kit and (ohm := kit.impedance_ohm()) != USUAL_OHM and not kit.settings.width_m:
+        message = (
+            f"The ideals of {kit.source} are referred to {ohm:g} Ω, so all that they correct is too, though an "
+            f"export states {USUAL_OHM:g} Ω."
         )
         findings.append(warning(DOUBTFUL_CALIBRATION, message))
     draft = Calibration(

@@ -184,3 +184,22 @@ def test_standards_on_different_sweeps_are_refused(cli):
     write_kit(SHORT, OPEN, LOAD)
     write_s1p(Path("raw/load.s1p"), 0.1, FREQUENCY_HZ + 1e6)
     assert "has other frequencies" in solve(cli, {"short": -1, "open": 1}, status=2).err
+
+
+def write_ideal(name, reflection, ohm):
+    path = write_s1p(Path(f"{name}.s1p"), reflection)
+    path.write_text(path.read_text("utf-8").replace("R 50", f"R {ohm}"))
+    return {"name": name, "file": path.name}
+
+
+def test_a_coaxial_ideal_is_converted_to_50_ohms(cli):
+    write_kit(SHORT, OPEN, write_ideal("load", -0.2, 75), header='band = "coax"')  # a load of 50 Ω
+    kit = load_kit("kit.toml")
+    assert kit.ideal(kit.settings.standard[2], FREQUENCY_HZ) == pytest.approx(0)
+
+
+def test_other_ideals_must_share_their_impedance(cli):
+    write_kit(SHORT, write_ideal("open", 1, 50), write_ideal("load", 0, 75))
+    assert "50 Ω in open.s1p and 75 Ω in load.s1p" in solve(cli, status=2).err
+    write_ideal("open", 1, 75)
+    assert any("referred to 75 Ω" in each for each in solve(cli).json["warnings"])

@@ -107,6 +107,9 @@ def test_coupling_comes_from_a_touchstone_file(cli):
         "not --center-frequency"
         in cli(*GHOSTS, "--center-frequency=77GHz", "--coupling-matrix=a.s2p", status=2).err
     )
+    assert "reference-impedance" not in str(found["findings"])
+    Path("a.s2p").write_text(Path("a.s2p").read_text("utf-8").replace("R 50", "R 100"))
+    assert "referred to 100 Ω" in str(cli(*GHOSTS, "--coupling-matrix=a.s2p").json["warnings"])
 
 
 def test_the_report_has_the_sections_that_are_asked_for(cli, run):
