@@ -19,10 +19,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(arguments.first, arguments.first + arguments.count):
             seeds[verdict(seed, Path(folder))].append(seed)
-    for outcome in ("read", "refused", "warned"):
+    for outcome in ("read", "refused"):
         print(f"{outcome}: {len(seeds[outcome]) / arguments.count:.1%}")
     misread = seeds["misread"]
-    check("Read as another with no warning", f"{len(misread)} {misread[:10] or ''}", "none", not misread)
+    check("Read as another", f"{len(misread)} {misread[:10] or ''}", "none", not misread)
     return exit_status()
 
 

@@ -36,6 +36,7 @@ FROM_PLANE = "referred_from_plane"
 """The attribute of a pattern that a planar scanner measured, whose samples never lay on its sphere."""
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
 """The attributes that describe a compact range."""
+REMEDY_FOR_S11 = "remedy_for_s11"
 REMEDY_FOR_S21 = "remedy_for_s21"
 """In a measurement's `encoding`: how its file could be read so that it has `s21`."""
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # a NUL, or a byte of a file's name that is not UTF-8
@@ -98,7 +99,8 @@ def require(measurement: xr.Dataset, *names: str) -> None:
         refuse_planar_scan(measurement)
     missing = [name for name in names if name not in measurement.variables]
     if missing:
-        remedy = measurement.encoding.get(REMEDY_FOR_S21) if "s21" in missing else None
+        keys = [key for name, key in (("s21", REMEDY_FOR_S21), ("s11", REMEDY_FOR_S11)) if name in missing]
+        remedy = measurement.encoding.get(keys[0]) if keys else None
         raise InputError(
             f"{source_of(measurement)} lacks {', '.join(missing)}, which this needs",
             remedy=remedy or "give a file that has it",

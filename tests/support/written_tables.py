@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 import mmrange
-from mmrange.data._history import findings_of
 from mmrange.data._states import require_one_state
 
 FREQUENCIES_GHZ = (76.0, 77.5)
@@ -174,7 +173,7 @@ def is_the_pattern(measurement, written):
 
 
 def verdict(seed, folder):
-    """ "read", "refused" with a remedy, "warned" of the unit of a level that is then wrong, or "misread"."""
+    """ "read", "refused" with a remedy, or "misread"."""
     written = draw(seed)
     path = folder / f"{seed}.csv"
     path.write_bytes(written.text.encode(written.encoding))
@@ -183,9 +182,4 @@ def verdict(seed, folder):
         require_one_state(measurement)
     except mmrange.InputError as error:
         return "refused" if error.remedy else "misread"
-    if is_the_pattern(measurement, written):
-        return "read"
-    is_warned = any(
-        (each.code, each.severity) == ("assumed-unit", "warning") for each in findings_of(measurement)
-    )
-    return "warned" if is_warned else "misread"
+    return "read" if is_the_pattern(measurement, written) else "misread"

@@ -19,7 +19,7 @@ from mmrange.data._formats.layout import EXTRAS, dropped_extras
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.reading import measurement_of
-from mmrange.data._formats.tables.rows import first_data_line
+from mmrange.data._formats.tables.rows import first_row_of_any_form
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase, is_power
 
@@ -160,7 +160,7 @@ def _read(source: Source) -> xr.Dataset:
 FORMAT = Format(
     "table",
     (".csv",),
-    lambda source: first_data_line(source.head_text.split("\n")) is not None,
+    lambda source: first_row_of_any_form(source.head_text.split("\n")) is not None,
     _read,
     _write,
     takes=OF_TABLES,

@@ -16,7 +16,7 @@ from mmrange.data._formats.patterns.chamber_blocks import holds_blocks, measurem
 from mmrange.data._formats.sizes import within_memory
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.reading import measurement_of
-from mmrange.data._formats.tables.rows import MAX_TITLE_LINES, first_data_line
+from mmrange.data._formats.tables.rows import MAX_TITLE_LINES, first_data_line, first_row_of_any_form
 from mmrange.data._units import format_size
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -65,11 +65,9 @@ def _chosen_sheet(source: Source) -> list[str]:
     _check_unpacked_size(source, content)
     workbook = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
     reader = _SheetReader(source)
-    sheets = [
-        sheet
-        for sheet in workbook.worksheets
-        if first_data_line(reader.lines(sheet, MAX_TITLE_LINES)) is not None
-    ]
+    tops = [(sheet, reader.lines(sheet, MAX_TITLE_LINES)) for sheet in workbook.worksheets]
+    sheets = [sheet for sheet, lines in tops if first_data_line(lines) is not None]
+    sheets = sheets or [sheet for sheet, lines in tops if first_row_of_any_form(lines) is not None]
     if not sheets:
         raise source.error(
             "no sheet holds a table of numbers", remedy="if they are formulas, open and save it in Excel"

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from tests.support.written_tables import draw, verdict
+from tests.support.written_tables import verdict
 
 
 def test_it_is_read_as_the_clean_one_or_refused_and_never_as_another(tmp_path):
@@ -11,4 +11,3 @@ def test_it_is_read_as_the_clean_one_or_refused_and_never_as_another(tmp_path):
         seeds[verdict(seed, tmp_path)].append(seed)
     assert not seeds["misread"]
     assert len(seeds["read"]) >= 45
-    assert all("Mag" in draw(seed).text for seed in seeds["warned"])  # in dB above zero, which may be linear

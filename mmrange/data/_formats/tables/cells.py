@@ -15,15 +15,18 @@ from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
 from mmrange.data._formats.tables.columns import Columns, Words
-from mmrange.data._formats.tables.headings import Coordinate
+from mmrange.data._formats.tables.heading_rows import count_known, joined
+from mmrange.data._formats.tables.headings import Coordinate, Value
 from mmrange.data._formats.tables.hints import any_meaning
 from mmrange.data._formats.tables.naming import ACROSS, LEAVE_OUT, listing, names_given
+from mmrange.data._formats.tables.row_forms import RowForms, upright
 from mmrange.data._formats.tables.rows import (
     MAX_TITLE_LINES,
     NUMBER,
     described_columns,
     end_of_rows,
     first_data_line,
+    first_row_of_any_form,
     is_comment,
     is_scale,
     separator_of,
@@ -35,10 +38,10 @@ from mmrange.data._wording import option
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")
 }
-_UNIT_CELL = re.compile(
-    r"[\[(]?(|[kmgt]?hz|deg\.?|degrees?|°|rad|db[idm]?|[mcu]?m|v(/m)?|s|-)[\])]?", re.IGNORECASE
-)
+_MOST_ROWS_OF_SETTINGS = 5
 _MOST_ROWS_NAMED = 10
+_MOST_HEADING_ROWS = 3
+_FEW_COLUMNS = 4
 _LONGEST_WORD = 40
 _LONGEST_LABEL = 100
 
@@ -51,11 +54,13 @@ class Table(Columns):
     ) -> None:
         """`offset` is the number of the file's lines before `lines`. `headings` stand for any that they hold."""
         self.source = source
-        start = first_data_line(lines)
+        lines = lines if headings else upright(lines)
+        start = first_row_of_any_form(lines)
         if start is None:
             raise source.error(
                 "it holds no table of numbers", remedy="export it again, with a heading above each column"
             )
+        start = start if headings else _below_the_settings(lines, start)
         self._separator = separator_of(lines[start])
         if self._separator == "\t" and _has_doubled_tabs(lines, start):
             lines = [re.sub("\t+", "\t", line) for line in lines]
@@ -73,12 +78,30 @@ class Table(Columns):
         self.titles = [line.strip(FILLER) for line in above]
         if below:
             headings = self._heading_cells(lines[start])
+            if headings == [
+                "",
+                *map(str, range(min(self._width - 1, _FEW_COLUMNS))),
+            ]:  # as pandas numbers them
+                headings = [""] * self._width
         found = list(headings) or described_columns(self.titles, self._width) or self._headings(above)
         self.written = found + [""] * (self._width - len(found))
         names = names_given(source, self.written)
         self.headings = [names.get(column, heading) for column, heading in enumerate(self.written)]
         self.chosen = {column for column, name in names.items() if name}
         self.left_out = names.keys() - self.chosen
+        self._make_rows_plain(above)
+
+    def _make_rows_plain(self, above: list[str]) -> None:
+        rows = RowForms(self._lines, self._separator, self.written, self.headings)
+        rows.drop_repeated_headings(above[-_MOST_HEADING_ROWS:])
+        rows.make_numbers_plain(self.first_row, self.chosen)
+        rows.add_places_of_blocks(above)
+        is_rewritten = rows.written is not self.written
+        self._lines, self._separator = rows.lines, rows.separator
+        self.written, self.headings = rows.written, rows.headings
+        if is_rewritten:
+            self.first_row = self.first_rows(1)[0]
+            self._width = len(self.first_row)
 
     def read(
         self, numeric: Sequence[int], text: Sequence[int] = (), may_be_empty: Collection[int] = ()
@@ -157,10 +180,15 @@ class Table(Columns):
         if ACROSS in map(str.casefold, self.source.options.columns.values()):
             return None if self._has_headings_above(lines, start, len(row)) else below
         cells = split_cells(lines[start], self._separator)
-        corner = cells[: max(1, len(cells) - len(row) + 1)] if self._separator is None else cells[:1]
+        words = len(list(itertools.takewhile(lambda cell: not NUMBER.fullmatch(cell), cells)))
+        corner = cells[: max(1, len(cells) - len(row) + 1 if self._separator is None else words)]
         if NUMBER.fullmatch(corner[0]) or SPREADSHEET_ERROR.match(corner[0]) or not NUMBER.fullmatch(row[0]):
             return None
-        is_named = isinstance(any_meaning(re.split(r"[\\/]", corner[0])[0]), Coordinate)
+        if not all(map(NUMBER.fullmatch, row[: len(corner)])) and self._separator:
+            return None
+        is_named = isinstance(
+            any_meaning(re.split(r"[\\/]", corner[-1 if self._separator else 0])[0]), Coordinate
+        )
         is_faulty_row = not is_named and self._has_headings_above(lines, start, len(row))
         return below if is_scale(cells[len(corner) :]) and not is_faulty_row else None
 
@@ -222,18 +250,16 @@ class Table(Columns):
         return numbers, [_few_words(rows[f"f{i}"]) for i in text]
 
     def _headings(self, above: list[str]) -> list[str]:
-        """The headings in the line above the numbers, or in two lines if the lower holds only units."""
-        rows = [self._heading_cells(line) for line in above[-2:]]
-        has_units = len(rows) == 2 and all(map(_UNIT_CELL.fullmatch, rows[1]))
-        if not rows or (len(rows[-1]) < self._width and not has_units):
+        """The headings in the lines above the numbers.
+
+        Fewer than there are columns count only if a gap follows them, as before remarks at the side of a sheet.
+        """
+        lines = [line for line in above if line.strip(FILLER + "-=|:")][-_MOST_HEADING_ROWS:]
+        rows = [self._heading_cells(line) for line in lines]
+        headings = joined(rows, self._width)
+        if len(headings) < self._width and (count_known(headings) < 2 or self.first_row[len(headings)]):
             return [""] * self._width
-        if has_units and len(rows[0]) >= self._width:
-            units = rows[1] + [""] * len(rows[0])
-            return [
-                f"{name} [{unit.strip('[]()')}]" if unit else name
-                for name, unit in zip(rows[0], units, strict=False)
-            ]
-        return rows[-1] + [""] * (self._width - len(rows[-1]))
+        return headings
 
     def _heading_cells(self, line: str) -> list[str]:
         line = re.sub(r"^ *(#+|!|%|//) *", "", line)
@@ -287,6 +313,21 @@ def _rows_are(named: Sequence[str]) -> str:
     if len(named) > _MOST_ROWS_NAMED:
         listed += f" and {len(named) - _MOST_ROWS_NAMED} more"
     return f"row {listed} is" if len(named) == 1 else f"rows {listed} are"
+
+
+def _below_the_settings(lines: list[str], start: int) -> int:
+    """The first row of the table proper, if the few rows at `start` are followed by headings that we know."""
+    filled = (i for i in range(start, min(len(lines), MAX_TITLE_LINES)) if lines[i].strip(FILLER))
+    for i in itertools.islice(filled, 1, _MOST_ROWS_OF_SETTINGS + 1):
+        cells = split_cells(lines[i], separator_of(lines[i]))
+        if is_comment(lines[i]) or any(map(NUMBER.fullmatch, cells)) or lines[i] in lines[:start]:
+            continue
+        meanings = [any_meaning(cell) for cell in cells]
+        is_heading = {Coordinate, Value} <= set(map(type, meanings))
+        below = first_data_line(lines[i : i + MAX_TITLE_LINES]) if is_heading else None
+        if below is not None and len(lines) - i > 2 * _MOST_ROWS_OF_SETTINGS:
+            return i + below
+    return start
 
 
 def _has_doubled_tabs(lines: list[str], start: int) -> bool:

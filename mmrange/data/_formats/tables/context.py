@@ -102,11 +102,19 @@ def _add_hinted_levels(table: Columns, found: _Found) -> None:
     if sure and not (has_angle and all(map(is_reflection, sure))):
         return
     hinted = {column: each for column, each in _hints(table, found).items() if isinstance(each, Value)}
+    if not {"re", "im"} <= {each.part for each in hinted.values()}:  # a lone I is an index or a current
+        hinted = {column: each for column, each in hinted.items() if each.part not in ("re", "im")}
+    if any(
+        each.signal == "total" for each in hinted.values()
+    ):  # a loss beside it is an attenuator's or a cable's
+        hinted = {
+            column: each for column, each in hinted.items() if (each.signal, each.form) != ("s21", "loss")
+        }
     has_s11 = any(each.signal == "s11" and each.form != "swr" for each in hinted.values())
     for column, each in hinted.items():
         is_spare = each.signal == "s11" and (has_angle or bool(sure) or (each.form == "swr" and has_s11))
         values = None if is_spare else table.peek([column])
-        if values and (values[0].size < 3 or np.ptp(values[0]) != 0):
+        if values and (values[0].size < 3 or np.ptp(values[0]) != 0 or each.part in ("re", "im")):
             found[column] = each
 
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from mmrange.data import _states as states
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._formats.base import Real, column_option
+from mmrange.data._formats.base import Real
 from mmrange.data._formats.tables.columns import Columns
+from mmrange.data._formats.tables.proposals import proposed_place
 from mmrange.data._formats.tables.signals import Signal
 from mmrange.data._wording import option
 
@@ -52,7 +53,7 @@ def arranged(
     else:
         raise table.source.error(
             "none of its columns is a frequency or θ",
-            remedy=f"name one, like {column_option('theta_deg', 1)}. They are {table.listed()}",
+            remedy=f"name one, like {proposed_place(table)}. They are {table.listed()}",
         )
     rows = frequency.size
     point = numbered([*map(coordinates.get, ("point", *states.PLACE)), *labels.values()], rows)

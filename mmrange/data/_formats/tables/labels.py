@@ -39,14 +39,14 @@ def labels_of(
         variables = range(first_value if is_of_hfss(table) else 0)
     for column in meanings.others:
         heading = table.headings[column]
-        name = states.name_of(heading)
+        name = states.name_of(heading) or f"column_{table.number_of(column)}"
         is_declared = heading.casefold().startswith(states.PREFIX)
         is_variable = column in variables
         variable = states.PREFIX + name if is_declared or is_variable or meaning(name) else name
-        if name and (is_declared or name in table.source.options.state):
+        if is_declared or name in table.source.options.state:
             labels[variable] = table.labels(column)
             continue
-        is_needed = name and has_repeats and (may_be_states or is_variable)
+        is_needed = has_repeats and (may_be_states or is_variable)
         values = _telling_labels(table.labels(column), sample) if is_needed else None
         if values is not None:
             labels[variable] = values

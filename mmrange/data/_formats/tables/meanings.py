@@ -12,7 +12,7 @@ from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._formats.tables.context import is_level, meanings_in
 from mmrange.data._formats.tables.fields import PAIRS
 from mmrange.data._formats.tables.headings import PHASES, Coordinate, Meaning, Value, name_of
-from mmrange.data._formats.tables.rows import NUMBER
+from mmrange.data._formats.tables.proposals import proposed_level
 from mmrange.data._formats.trace_choice import is_reflection, is_s_parameter
 from mmrange.data._measurement import LEVELS
 from mmrange.data._wording import option
@@ -53,7 +53,7 @@ def sorted_columns(table: Columns, findings: list[Finding]) -> Meanings:
     found = {
         column: each
         for column, each in enumerate(meanings_in(table, findings))
-        if table.headings[column] not in ("", carried.COLUMN, *of_transform)
+        if table.headings[column] not in (carried.COLUMN, *of_transform) and not _is_blank(table, column)
     }
     known = {column: each for column, each in found.items() if each}
     coordinates: dict[str, CoordinateColumn] = {}
@@ -73,6 +73,13 @@ def sorted_columns(table: Columns, findings: list[Finding]) -> Meanings:
     return Meanings(coordinates, signals, others, sorted(known.keys() - used_columns), of_transform)
 
 
+def _is_blank(table: Columns, column: int) -> bool:
+    """Whether the user has left a column out, or it has neither a heading nor a first cell."""
+    return column in table.left_out or not (
+        table.headings[column] or any(table.first_row[column : column + 1])
+    )
+
+
 def _one_of_each(table: Columns, known: dict[int, Meaning]) -> list[int]:
     """Of two columns with one meaning, that which the user has named wins."""
     taken: dict[tuple[str, ...], int] = {}
@@ -90,14 +97,9 @@ def _one_of_each(table: Columns, known: dict[int, Meaning]) -> list[int]:
 
 
 def _no_level(table: Columns, known: dict[int, Meaning]) -> InputError:
-    """The refusal, whose example is the last column of numbers that has no meaning."""
-    numeric = [column for column, cell in enumerate(table.first_row) if NUMBER.fullmatch(cell)]
-    unknown = [column for column in numeric if column not in known and column < len(table.headings)]
-    has_place = any(isinstance(each, Coordinate) for each in known.values())
-    example = table.naming("s21_db", (unknown or numeric or [1])[0 if has_place else -1])
     return table.source.error(
         "no heading names a level or a field",
-        remedy=f"name the columns, like {example}. They are {table.listed()}",
+        remedy=f"name the columns, like {proposed_level(table, known)}. They are {table.listed()}",
     )
 
 

@@ -6,22 +6,27 @@ import xarray as xr
 from mmrange.data import _transformed
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats import az_el, carried
+from mmrange.data._formats.angles.backlash import check_backlash
 from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.base import Real, column_option
 from mmrange.data._formats.tables import polarizations
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.columns import Columns, Words
+from mmrange.data._formats.tables.context import ANGLES
 from mmrange.data._formats.tables.coordinates import check_radius, coordinates_of
 from mmrange.data._formats.tables.fields import traces_of
 from mmrange.data._formats.tables.grid import Rows, arranged, check_last_cut, on_grid
 from mmrange.data._formats.tables.labels import Labels, chosen_rows, labels_of
+from mmrange.data._formats.tables.level_checks import check_flat_level, without_placeholders
+from mmrange.data._formats.tables.magnitudes import with_magnitudes_settled
 from mmrange.data._formats.tables.meanings import Meanings, sorted_columns
 from mmrange.data._formats.tables.naming import THETA_WORD, names_no_column
 from mmrange.data._formats.tables.real_angles import on_real_angles
-from mmrange.data._formats.tables.signals import Part, signal_of
+from mmrange.data._formats.tables.signals import Part, Signal, signal_of
 from mmrange.data._formats.tables.wide import unfolded
+from mmrange.data._formats.trace_choice import is_reflection
 from mmrange.data._history import add_findings
-from mmrange.data._measurement import COMPACT_RANGE, LEVELS, new_measurement
+from mmrange.data._measurement import COMPACT_RANGE, LEVELS, REMEDY_FOR_S11, new_measurement
 
 _TEXT = ("polarization", "quantity", "s11_plane")
 _ATTRIBUTES = (
@@ -57,15 +62,14 @@ def measurement_of(in_file: Table) -> xr.Dataset:
         numbers = {column: values[chosen] for column, values in numbers.items()}
         coordinates = {name: values[chosen] for name, values in coordinates.items()}
         labels = {name: values[chosen] for name, values in labels.items()}
-    findings += check_radius(coordinates)
+    findings += check_radius(coordinates) + check_flat_level(table, columns, numbers)
     attrs = _take_attributes(coordinates, text)
-    signals = {}
-    for name, own_columns in columns.signals.items():
-        parts = {part: Part(value, column, numbers[column]) for part, (column, value) in own_columns.items()}
-        signals[name] = signal_of(table, parts, findings)
+    signals = _signals_of(table, columns, numbers, findings)
 
     if not columns.of_transform:
         coordinates, labels, signals = on_real_angles(table.source, coordinates, labels, signals, findings)
+    if "point" not in coordinates:
+        findings += check_backlash(coordinates, _strongest(signals).values)
     rows = arranged(table, coordinates.pop("frequency_hz", None), coordinates, labels, findings)
     signals = {name: on_grid(signal, rows) for name, signal in signals.items()}
     per_point = _per_point(coordinates, rows, findings)
@@ -92,7 +96,34 @@ def measurement_of(in_file: Table) -> xr.Dataset:
         and table.source.options.positioner is None
     ):
         findings += check_assumption(measurement, table.source)
-    return add_findings(carried.with_column(measurement, table), findings)
+    measurement = add_findings(carried.with_column(measurement, table), findings)
+    if columns.signals.keys() == {"total"} and not columns.coordinates.keys() & set(ANGLES):
+        named = table.naming_all(
+            {f"s11_{part}": each.column for part, each in columns.signals["total"].items()}
+        )
+        measurement.encoding[REMEDY_FOR_S11] = f"if its level is a reflection, say so with {named}"
+    return measurement
+
+
+def _signals_of(
+    table: Columns, columns: Meanings, numbers: dict[int, Real], findings: list[Finding]
+) -> dict[str, Signal]:
+    parts = {
+        name: {
+            part: Part(value, column, without_placeholders(table, column, numbers[column], findings))
+            for part, (column, value) in own_columns.items()
+        }
+        for name, own_columns in columns.signals.items()
+    }
+    settled = with_magnitudes_settled(table, parts, findings)
+    return {name: signal_of(table, own_parts, findings) for name, own_parts in settled.items()}
+
+
+def _strongest(signals: dict[str, Signal]) -> Signal:
+    """Of those that are no reflection, if there is one. A sample of the rows decides."""
+    return max(
+        signals.items(), key=lambda each: (not is_reflection(each[0]), np.nansum(abs(each[1].values[::97])))
+    )[1]
 
 
 def _transform_variables(columns: dict[str, Real], rows: Rows, points: int) -> dict[str, xr.Variable]:

@@ -8,6 +8,11 @@ from collections.abc import Sequence
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
 
 NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+−]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
+WITH_UNIT = re.compile(rf"([-+−]?{_UNSIGNED}) ?(°|deg|[kMGT]?Hz|dB[idm]?)")
+COMPLEX = re.compile(rf"\(?([-+]?{_UNSIGNED})( ?(?:[-+]|\+-) ?{_UNSIGNED})[ij]\)?")
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \xa0\u202f'’]\d{3})+(?:[.,]\d*)?")
+"""A number whose thousands are set off by spaces or apostrophes."""
 MAX_TITLE_LINES = 500
 _COMMENTS = ("#", "!", "%", "//")
 _KNOWN_HEADING = re.compile(r"freq|hz(?![a-z])|(?<![a-z])(db|deg|theta|phi)|[θφ]", re.IGNORECASE)
@@ -33,7 +38,9 @@ def split_cells(line: str, separator: str | None) -> list[str]:
 
 def separator_of(line: str) -> str | None:
     """What parts the cells of a row. None is white space."""
-    bare = re.sub(r'"[^"]*"', "0", line)
+    bare = re.sub(
+        r'"[^"]*"|(?<=\d) +(?=\d\d?:\d\d)', "0", line
+    )  # the second lies between a date and its time
     for mark in ";\t|":
         if mark in bare.strip():
             return mark
@@ -83,6 +90,29 @@ def first_data_line(lines: Sequence[str]) -> int | None:
         if _is_data(lines[i], separator) and (below is None or _may_follow_a_row(lines[below], separator)):
             return i
     return None
+
+
+def first_row_of_any_form(lines: Sequence[str]) -> int | None:
+    """Where the first sound row is, even if most of its cells are words, or its numbers are not plain.
+
+    Three lines must then have their numbers in the same cells.
+    """
+    if (start := first_data_line(lines)) is not None:
+        return start
+    filled = [
+        i for i, line in enumerate(lines[:MAX_TITLE_LINES]) if line.strip(FILLER) and not is_comment(line)
+    ]
+    numeric = [_cells_with_numbers(lines[i][:5000]) for i in filled]
+    alike = zip(filled, numeric, numeric[1:], numeric[2:], strict=False)
+    return next((i for i, one, two, three in alike if len(one) > 1 and one == two == three), None)
+
+
+def _cells_with_numbers(line: str) -> list[int]:
+    separator = separator_of(line)
+    forms = (NUMBER, WITH_UNIT, COMPLEX, GROUPED) if separator else (COMPLEX, NUMBER)
+    cells = split_cells(line, separator)
+    numeric = [i for i, cell in enumerate(cells) if any(form.fullmatch(cell) for form in forms)]
+    return numeric if separator or len(numeric) == len(cells) else []
 
 
 def _may_follow_a_row(line: str, separator: str | None) -> bool:

@@ -13,8 +13,6 @@ from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._formats.tables.headings import Value, name_of
 from mmrange.data._wording import option
 
-_LARGEST_DB = 200.0
-
 
 class Signal(NamedTuple):
     values: Complex
@@ -72,13 +70,11 @@ def _magnitude(table: Columns, parts: Mapping[str, Part], findings: list[Finding
                 f"its column {table.shown(part.column)} goes below 1", remedy="correct it"
             )
         return np.where(np.isinf(numbers), 1.0, (numbers - 1) / (numbers + 1))
-    if is_negative and (form == "mag" or "abs" not in parts):
-        findings.append(_taken_as_db(table, part))
+    if is_negative and "abs" not in parts:
+        findings.append(taken_as_db(table, part))
         return 10 ** (numbers / 20)
     if is_negative or "abs" not in parts:
         raise _unstated_unit(table, part, "db", "linear")
-    if form == "mag":
-        findings += _taken_as_linear(table, part)
     numbers = numbers * part.meaning.factor
     return np.sqrt(numbers) if is_power or form == "power" else numbers
 
@@ -95,7 +91,7 @@ def _level_db(table: Columns, part: Part, findings: list[Finding]) -> Real:
     return -level_db
 
 
-def _taken_as_db(table: Columns, part: Part) -> Finding:
+def taken_as_db(table: Columns, part: Part) -> Finding:
     message = (
         f"The column {table.shown(part.column)} has no unit, and is taken as dB since it goes below zero."
     )
@@ -103,20 +99,6 @@ def _taken_as_db(table: Columns, part: Part) -> Finding:
         return note("assumed-unit", message)
     doubt = "But it stays within ±1, as a real field does. If it is in dB, say so with"
     return warning("assumed-unit", f"{message} {doubt} {_with_unit(table, part, 'db')}.")
-
-
-def _taken_as_linear(table: Columns, part: Part) -> list[Finding]:
-    """Magnitudes up to 1 would be flat in dB, and those in the hundreds would be no level at all."""
-    if table.headings[part.column] != table.written[part.column] and part.column in table.chosen:
-        return []
-    largest = np.nanmax(part.numbers, initial=0)
-    message = (
-        f"The column {table.shown(part.column)} has no unit, and is taken as linear. If it is in dB, give "
-        f"{_with_unit(table, part, 'db')}"
-    )
-    if 1.001 < largest < _LARGEST_DB:
-        return [warning("assumed-unit", f"{message}; if not, {_with_unit(table, part, 'linear')}.")]
-    return [note("assumed-unit", f"{message}.")]
 
 
 def _phase_rad(table: Columns, parts: Mapping[str, Part]) -> Real | None:
@@ -132,14 +114,19 @@ def _phase_rad(table: Columns, parts: Mapping[str, Part]) -> Real | None:
     return np.radians(phase.numbers)
 
 
-def _with_unit(table: Columns, part: Part, unit: str) -> str:
-    """The placeholder for the option that gives a column this unit."""
+def name_with_unit(part: Part, unit: str) -> str:
+    """Our name for a column, if it has this unit."""
     stem = name_of(Value(part.meaning.signal, "level", None)).removesuffix("_level")
     if part.meaning.quantity not in (None, "field"):
         stem = f"{part.meaning.quantity}_{stem}"
     elif part.meaning.form == "power":
         stem = "power"
-    return table.naming(f"{stem}_{unit}", part.column)
+    return f"{stem}_{unit}"
+
+
+def _with_unit(table: Columns, part: Part, unit: str) -> str:
+    """The placeholder for the option that gives a column this unit."""
+    return table.naming(name_with_unit(part, unit), part.column)
 
 
 def _unstated_unit(table: Columns, part: Part, *units: str) -> InputError:
