@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ _MOST_HEADING_ROWS = 3
 _FEW_COLUMNS = 4
 _LONGEST_WORD = 40
 _LONGEST_LABEL = 100
+_LINES_BETWEEN_PAUSES = 2000
 
 
 class Table(Columns):
@@ -244,7 +245,12 @@ class Table(Columns):
         wanted = dict.fromkeys(text, "S16") | dict.fromkeys(numeric, "f8")
         kinds = [wanted.get(i, "S1") for i in range(len(self.first_row))]
         rows = np.loadtxt(
-            self._lines, ",".join(kinds), delimiter=self._separator, comments=None, ndmin=1, quotechar='"'
+            _with_pauses(self._lines),
+            ",".join(kinds),
+            delimiter=self._separator,
+            comments=None,
+            ndmin=1,
+            quotechar='"',
         )
         numbers = [np.ascontiguousarray(rows[f"f{i}"]) for i in numeric]
         return numbers, [_few_words(rows[f"f{i}"]) for i in text]
@@ -306,6 +312,12 @@ class Table(Columns):
         raise self.source.error(
             f"{cell[:40]!r} in the column {self.shown(column)} is not a number", line, remedy="correct it"
         )
+
+
+def _with_pauses(lines: list[str]) -> Iterator[str]:
+    """The same lines. NumPy lets no other thread run while it reads a list, which would stall the window."""
+    step = _LINES_BETWEEN_PAUSES
+    return itertools.chain.from_iterable(lines[start : start + step] for start in range(0, len(lines), step))
 
 
 def _rows_are(named: Sequence[str]) -> str:
