@@ -141,7 +141,7 @@ def check_views(person, run: Path) -> None:
     for tab in ("Cuts", "Polar", "Map", "3D", "Time gate"):
         person.view(tab)
         still = frames_ms(person, lambda i: person.window.update(), 23)
-        times = frames_ms(person, person.viewer.slider.setValue, 23)
+        times = frames_ms(person, person.viewer.controls.slider.setValue, 23)
         usual = statistics.median(times)
         bare = statistics.median(still)
         measured = f"{usual:.0f} ms, {max(times):.0f} at most; repainting the window {bare:.0f}"

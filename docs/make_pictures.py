@@ -68,12 +68,10 @@ def analyse_radars(person, shoot) -> None:
         },
         "dispersion": {"center_frequency_hz": "", "bandwidth_hz": ""},
     }.items():
-        person.choose(person.analyse.analysis, f"Radar: {title}")
+        person.view(f"Radar: {title}")
         for name, text in texts.items():
             person.type(person.analyse.form.inputs[name], text)
-        person.view("Result")
         shoot(person, f"analyse-{title.split()[0]}")
-    person.choose(person.analyse.analysis, "Pattern")
     person.view("Cuts")
 
 
@@ -124,30 +122,26 @@ def analyse_the_pattern(person, shoot, folder: Path) -> None:
             person.click("Reference and feeds")
         person.type(person.analyse.form.inputs[name], text)
     person.settle()
-    person.choose(person.viewer.span, "20 dB")
+    person.choose(person.viewer.controls.span, "20 dB")
     for tab in ("3D", "Map"):
         person.view(tab)
         shoot(person, f"analyse-{tab.lower()}")
     for title, name in (("θ and φ", "theta-phi"), ("u and v", "uv")):
-        person.choose(person.viewer.projection, title)
+        person.choose(person.viewer.controls.projection, title)
         shoot(person, f"analyse-map-{name}")
-    person.choose(person.analyse.analysis, "Phase centre")
-    person.view("Result")
+    person.view("Phase centre")
     shoot(person, "analyse-result")
-    person.choose(person.viewer.result.pages, "Table")
-    shoot(person, "analyse-table")
     person.view("Cuts")
-    person.choose(person.analyse.analysis, "Pattern")
     person.open(folder / "cuts.mmrun", folder / "waveguide.mmrun")
     person.analyse.files.item(0).setCheckState(person.analyse.files.item(1).checkState())
-    person.choose(person.viewer.plane, "φ = 90°")
-    for tab in ("Cuts", "Polar", "Sweep"):
+    person.choose(person.viewer.controls.plane, "φ = 90°")
+    for tab in ("Cuts", "Polar", "Sweep", "Comparison"):
         person.view(tab)
         shoot(person, f"analyse-{tab.lower()}")
     person.view("Time gate")
     person.click("Time gate", person.analyse.form)
     person.type(person.analyse.form.inputs["time_gate_s"], 150)
-    person.choose(person.viewer.span, "10 dB")
+    person.choose(person.viewer.controls.span, "10 dB")
     person.settle()
     shoot(person, "analyse-time-gate")
 
@@ -203,13 +197,10 @@ def correct_on_a_compact_range(person, shoot, folder: Path) -> None:
     person.settle()
     for row in (0, 1):
         person.analyse.files.item(row).setCheckState(Qt.CheckState.Unchecked)
-    person.choose(person.analyse.analysis, "Pattern")
-    person.choose(person.viewer.span, "60 dB")
+    person.choose(person.viewer.controls.span, "60 dB")
     person.view("Cuts")
     shoot(person, "analyse-corrected")
-    person.choose(person.analyse.analysis, "Corrections")
-    person.view("Result")
-    person.choose(person.viewer.result.pages, "The methods")
+    person.view("Corrections")
     person.settle()
     shoot(person, "analyse-corrections")
 
@@ -219,11 +210,10 @@ def find_faulty_elements(person, shoot, folder: Path) -> None:
 
     main(["demo", str(folder / "array"), "--array"])
     person.open(folder / "array" / "array.mmrun")
-    person.choose(person.analyse.analysis, "Aperture")
+    person.view("Aperture")
     texts = {"element_grid": "16x16", "pitch_m": "0.9 mm", "antenna_z_m": "0:0", "receiver": "dipole"}
     for name, text in texts.items():
         person.type(person.analyse.form.inputs[name], text)
-    person.view("Result")
     person.settle()
     shoot(person, "analyse-aperture")
 

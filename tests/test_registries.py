@@ -111,13 +111,13 @@ def in_the_window():
     application = start_qt()
     person = Person()
     person.open(Path("trace.nc"))
-    person.choose(person.analyse.analysis, "Headroom")
+    person.view("Headroom")
     person.type(person.analyse.form.inputs["limit_db"], 5)
-    person.view("Result")
+    person.settle()
     view = person.viewer.result
     titles = [page.title for page in view.result.pages]
-    person.choose(view.pages, "Table: the main")
-    shown = {"pages": titles, "column": [view.table.item(row, 1).text() for row in range(2)]}
+    columns = list(view.tables["The main figures"].columns.values())
+    shown = {"pages": titles, "column": list(columns[1].cells[:2])}
     person.leave()
     return shown
 

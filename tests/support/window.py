@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from mmrange.app._window.main_window import MainWindow
+from mmrange.app._window.views.analyse.cut_charts import cuts
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -74,6 +75,7 @@ class Person:
                         or context.planner.task
                         or self.plan.planning
                         or self.viewer.image.refocusing
+                        or self.viewer.result.is_busy
                     )
                 )
             )
@@ -82,8 +84,25 @@ class Person:
         self.tab(self.window.tabs, page)
 
     def view(self, title):
-        self.tab(self.viewer.tabs.tabBar(), title)
-        self.wait(lambda: not self.context.analyst.task)
+        """Click a view or a result in the Analyse page's list."""
+        contents = self.analyse.contents
+        listed = next(each for each in contents.titles if each.startswith(title))
+        (item,) = contents.findItems(f"   {listed}", Qt.MatchFlag.MatchExactly)
+        contents.scrollToItem(item)
+        QTest.mouseClick(contents.viewport(), LEFT, pos=contents.visualItemRect(item).center())
+        self.wait(lambda: not (self.context.analyst.task or self.viewer.result.is_busy))
+
+    def cuts(self):
+        return cuts(self.viewer.scene)
+
+    def read_at(self, view, place):
+        """Set a marker in a view, type its place, and return what it reads."""
+        view = self.viewer.views[view]
+        view.clear_markers()
+        view.add_marker()
+        view.reading.item(1, 2).setText(str(place))
+        QApplication.processEvents()
+        return view.reading.text().splitlines()[1].removeprefix("M1: ")
 
     def tab(self, bar, title):
         index = [bar.tabText(i) for i in range(bar.count())].index(title)

@@ -13,7 +13,7 @@ from mmrange.analysis._beam.near_field import FarFieldDistance, far_field_distan
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
-from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, PREPARATION, TO_GAIN
+from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, field_of
@@ -415,7 +415,7 @@ GAIN = Analysis(
     title="Gain",
     summary="Realised gain, and gain without the mismatch, by comparison with a reference antenna.",
     own=(ANTENNA_SIZE,),
-    before=TO_GAIN + PREPARATION + TRANSFORMING,
+    before=TO_GAIN + GATING + PREPARATION + TRANSFORMING,
     figures=(
         "realized_gain_dbi",
         "gain_dbi",

@@ -12,7 +12,7 @@ from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import OverFrequency, Special
-from mmrange.analysis._catalogue.shared import COMPONENT, CUTS, PREPARATION, theta_max
+from mmrange.analysis._catalogue.shared import COMPONENT, CUTS, GATING, PREPARATION, theta_max
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.components import chosen_component
 from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, listed_planes, with_planes
@@ -211,7 +211,7 @@ PHASE_CENTER = Analysis(
     title="Phase centre",
     summary="The point that leaves the flattest phase, at each frequency and in each plane.",
     own=(COMPONENT, theta_max("Fit within this angle of the axis, or of a beam that lies beyond."), CUTS),
-    before=PREPARATION + TRANSFORMING,
+    before=GATING + PREPARATION + TRANSFORMING,
     scan_kind="pattern",
     figures=(
         "x_m",

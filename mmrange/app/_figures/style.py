@@ -149,11 +149,11 @@ def level_axis(result: xr.Dataset) -> tuple[Real, str]:
     return peak_db.values, f"{level} against the peak (dB)"
 
 
-def rendered(figure: Figure, suffix: str) -> bytes:
+def rendered(figure: Figure, suffix: str, dpi: float = 150) -> bytes:
     """The content of the figure's file, in one of the `FORMATS`."""
     buffer = io.BytesIO()
     with _style():
-        figure.savefig(buffer, format=suffix.removeprefix("."), dpi=150)
+        figure.savefig(buffer, format=suffix.removeprefix("."), dpi=dpi)
     return buffer.getvalue()
 
 

@@ -60,12 +60,12 @@ def test_slider_component_and_cursor_read_the_closed_form_in_every_view(start, l
     viewer = person.viewer
     person.view("Map")
     for projection, place in (("Seen from", (0, 49)), ("θ and φ", (90, 49)), ("u and v", (0, 0.75))):
-        person.choose(viewer.projection, projection)
+        person.choose(viewer.controls.projection, projection)
         person.settle()
         view = viewer.views["Map"]
         QTest.mouseClick(view.plot.viewport(), LEFT, pos=pixel(view.plot, *place))
         for key, level_db in ((Qt.Key.Key_Home, -5.813), (Qt.Key.Key_End, -8.480)):
-            QTest.keyClick(viewer.slider, key)
+            QTest.keyClick(viewer.controls.slider, key)
             words = view.reading.text().removeprefix("Cursor: θ = 50°, φ = 90°, ").split()
             assert float(words[0]) == pytest.approx(level_db, abs=0.05)
     person.menu("View", "Theme", "Light")
@@ -73,12 +73,12 @@ def test_slider_component_and_cursor_read_the_closed_form_in_every_view(start, l
         [0.5], view.plot.plot_item.getAxis("left").autoSIPrefixScale, 0.1
     ) == ["0.5"]
     person.view("Polar")
-    person.choose(viewer.plane, "φ = 90°")
+    person.choose(viewer.controls.plane, "φ = 90°")
     view = viewer.views["Polar"]
     QTest.mouseClick(view.plot.viewport(), LEFT, pos=pixel(view.plot, -0.6, 0.5))
-    assert view.reading.text().startswith("θ = -50°, -8.")
-    person.choose(viewer.component, "θ component")  # in the H plane there is none
-    assert float(view.reading.text().split()[3]) < -45
+    assert view.reading.text().splitlines()[1].startswith("M1: -50°, a.mmrun -8.")
+    person.choose(viewer.controls.component, "θ component")  # in the H plane there is none
+    assert float(view.reading.text().split()[-2]) < -45
     person.view("3D")
     before = viewer.views["3D"].grab().toImage()
     drag(viewer.views["3D"], QPoint(200, 200), QPoint(300, 220))
@@ -90,51 +90,51 @@ def test_an_overlay_never_stands_in_for_a_frequency_or_plane_that_it_lacks(start
     write_netcdf(measurement([0, 20, 40], [0, 180], [275e9, 329e9]), other := tmp_path / "solver.nc")
     person = start()
     person.open(lab / "a.mmrun", other)
-    assert [(each.name, each.x.size) for each in person.viewer.scene.cuts()] == [
+    assert [(each.name, each.x.size) for each in person.cuts()] == [
         ("a.mmrun", 11),
         ("solver.nc", 5),
     ]
-    person.choose(person.viewer.plane, "φ = 30°")
-    assert person.viewer.scene.cuts()[1].name == "solver.nc (not in this plane)"
-    QTest.keyClick(person.viewer.slider, Qt.Key.Key_End)
-    assert person.viewer.scene.cuts()[1].name == "solver.nc (not at this frequency)"
+    person.choose(person.viewer.controls.plane, "φ = 30°")
+    assert person.cuts()[1].name == "solver.nc (not in this plane)"
+    QTest.keyClick(person.viewer.controls.slider, Qt.Key.Key_End)
+    assert person.cuts()[1].name == "solver.nc (not at this frequency)"
 
 
 def test_a_ring_is_shown_along_its_azimuth_and_two_levels_each_by_itself(start):
     person = start()
     person.open(OTHER_LABS / "azimuth_ring.csv")
-    (ring,) = person.viewer.scene.cuts()
-    assert (person.viewer.plane.currentText(), ring.x.size, ring.x[ring.y.argmax()]) == ("Azimuth", 180, 0)
+    (ring,) = person.cuts()
+    assert (person.viewer.controls.plane.currentText(), ring.x.size, ring.x[ring.y.argmax()]) == (
+        "Azimuth",
+        180,
+        0,
+    )
     assert "HPBW Az" in [each.label for each in person.viewer.scene.data.pattern.key_figures]
     person.view("Polar")
     person.open(OTHER_LABS / "rhcp_and_lhcp_db.csv")
-    person.choose(person.viewer.component, "LHCP component")
-    assert person.viewer.scene.cuts()[0].y.max() == pytest.approx(-7.033, abs=0.001)
+    person.choose(person.viewer.controls.component, "LHCP component")
+    assert person.cuts()[0].y.max() == pytest.approx(-7.033, abs=0.001)
 
 
 def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same(start, lab, cli):
     person = start()
     person.open(lab / "a.mmrun")
     page, view = person.analyse, person.viewer.result
-    person.choose(page.analysis, "Gain")
-    person.click("Run")
+    person.view("Gain")
     person.settle()
     assert "“Reference” and “Reference gain”" in view.hint.text()
     person.type(page.form.inputs["reference"], lab / "horn.mmrun")
     person.type(page.form.inputs["reference_gain"], lab / "horn-gain.csv")
     person.settle()
-    person.choose(view.pages, "Table: the main")
-    headings = [view.table.horizontalHeaderItem(j).text() for j in range(view.table.columnCount())]
-    column = [heading.partition(" [")[0] for heading in headings].index("Realised gain\ndBi")
-    shown = [float(view.table.item(i, column).text()) for i in range(3)]
+    shown = list(map(float, view.tables["The main figures"].columns["Realised gain"].cells))
     assert shown == pytest.approx(true_gain_dbi((220e9, 275e9, 330e9)), abs=0.1)
     person.menu("File", "Export", "Copy the command")
     command = shlex.split(QGuiApplication.clipboard().text(), posix=sys.platform != "win32")
     assert cli(*command[1:], "--json").json["realized_gain_dbi"] == pytest.approx(shown, abs=0.05)
     for analysis in analyses():
-        person.choose(page.analysis, analysis.title)
-        person.settle()
-        assert {each.name for each in analysis.parameters} <= page.form.inputs.keys()
+        page.contents.show_named(analysis.name)  # even if it is not listed for such a file
+        person.wait(lambda: not person.context.analyst.has("result"))
+        assert {each.name for each in analysis.parameters} - {"gate_s"} <= page.form.inputs.keys()
         needs = {
             "three-antenna": "thru is missing",
             "sar": 'kind "sar"',
@@ -148,8 +148,8 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
             "planar": "no planar scan",
         }
         assert view.result or needs[analysis.name] in view.hint.text(), view.hint.text()
-    person.choose(page.analysis, "Comparison")
-    assert "needs a second file" in view.hint.text()
+    person.view("Difference")
+    assert "needs one other file" in view.hint.text()
     person.type(page.form.inputs["compare"], lab / "horn.mmrun")
     person.settle()
     assert view.result.pages
@@ -159,11 +159,10 @@ def test_the_other_pairs_of_three_antennas_are_fields_and_stand_in_the_command_a
     person = start()
     person.open(lab / "horn.mmrun")
     page = person.analyse
-    person.choose(page.analysis, "Three-antenna gain")
+    person.view("Three-antenna gain")
     for name in ("ac", "bc"):
         person.type(page.form.inputs[name], lab / "a.mmrun")
     page.form.inputs["calibrated"].click()
-    person.click("Run")
     person.settle()
     assert person.viewer.result.result, person.viewer.result.hint.text()
     person.menu("File", "Export", "Copy the command")
@@ -177,7 +176,7 @@ def test_the_other_pairs_of_three_antennas_are_fields_and_stand_in_the_command_a
 def test_every_view_has_a_command_that_draws_it(start, lab, cli):
     person = start()
     person.open(lab / "a.mmrun")
-    person.choose(person.viewer.component, "RHCP")
+    person.choose(person.viewer.controls.component, "RHCP")
     for tab in ("Cuts", "Polar", "Map", "3D", "Sweep", "Time gate"):
         person.view(tab)
         cli(*person.analyse.exports.view_request(person.analyse.current).command(), "--plot", f"{tab}.svg")
@@ -200,10 +199,10 @@ def test_dragging_the_gate_over_an_echo_and_off_it_changes_the_pattern(start, tm
 
     def change_db():
         person.settle()
-        gated, plain = view._curves
+        gated, plain = view.plot.chart.curves
         return (gated.y - plain.y)[gated.x == 20].item()
 
-    person.click("Gate the pattern")
+    person.click("Use the gate")
     assert change_db() == pytest.approx(-20 * np.log10(1.3), abs=0.02)
     drag(view.response.viewport(), pixel(view.response, 144, -40), pixel(view.response, 1100, -40))
     person.settle()
@@ -228,8 +227,8 @@ def test_a_bad_file_says_why_and_its_options_can_mend_it(start, tmp_path):
     assert form.inputs["column"].line.property("tone") == "error"
     person.type(person.analyse.form.inputs["column"], "theta_deg=Winkel")
     person.settle()
-    np.testing.assert_allclose(person.viewer.scene.cuts()[0].y, [-3, 0, -3], atol=1e-9)
-    for tab in (*person.viewer.views, "Result"):
+    np.testing.assert_allclose(person.cuts()[0].y, [-3, 0, -3], atol=1e-9)
+    for tab in person.analyse.contents.titles[:8]:
         person.view(tab)
         person.window.grab()
 
@@ -269,7 +268,7 @@ def test_names_stay_text(start, lab, tmp_path):
     shutil.copy(lab / "horn.mmrun", path := tmp_path / "<img src=x> & $(a).mmrun")
     person = start()
     person.open(path)
-    assert person.viewer.views["Cuts"].plot.key.items[0][1].item.toPlainText() == path.name
+    assert person.viewer.views["Cuts"].plot.legend.entries[1].text == path.name
     person.menu("File", "Export", "Copy the command")
     assert str(path) in shlex.split(QGuiApplication.clipboard().text())
     shown = [each for each in person.window.findChildren(QLabel) if "<img" in each.text()]

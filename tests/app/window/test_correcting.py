@@ -65,4 +65,4 @@ def test_a_quiet_zone_scan_has_its_form_and_opens_on_its_analysis(start, tmp_pat
         False,
     )
     person.open(tmp_path / "field.nc")
-    assert (person.viewer.tab, person.viewer.result.panel) == ("Result", "spectrum")
+    assert (person.viewer.tab, next(iter(person.viewer.result.panels))) == ("Result", "spectrum")

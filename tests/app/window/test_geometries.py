@@ -189,7 +189,7 @@ def test_the_far_field_of_a_plane_is_exported_and_opens_where_the_beam_points(st
     person.click("Transform…", dialog)
     person.pick(tmp_path / "far.nc")
     person.settle()
-    assert (person.analyse.current.path.name, person.analyse.analysis.currentText()) == ("far.nc", "Pattern")
+    assert (person.analyse.current.path.name, person.viewer.scene.data.near_field) == ("far.nc", None)
     assert mmrange.load(tmp_path / "far.nc")["valid_theta_deg"].item() > 20  # the view leaves out the rest
     pattern = person.viewer.scene.data.pattern
     peak = pattern.level_db("total", 0).argmax()

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication
 
+from mmrange.analysis._registry import built_in
 from mmrange.app._cli.entry import main
 from mmrange.app._window.services.preferences import Preferences
 from mmrange.app._window.services.table_choices import RememberedChoices, TableChoice
@@ -141,8 +143,8 @@ def test_overlays_have_their_own_sheets_and_columns_in_a_comparison(start, capsy
     use(person, dialog)
     assert person.analyse.imports.dialog is None
     assert [peak_db(opened) for opened in person.analyse.opened] == pytest.approx([12, 7, 5])
-    person.choose(person.analyse.analysis, "Comparison")
-    person.view("Result")
+    person.analyse.files.item(2).setCheckState(Qt.CheckState.Unchecked)
+    person.view("Difference")
     compared = run_copied(person, capsys)
     assert compared["a_peak_db"] + compared["b_peak_db"] == pytest.approx([12, 7])
 
@@ -153,7 +155,6 @@ def test_a_reference_and_its_gain_table_have_their_own_columns(start, capsys):
     person = start()
     person.open(cut("a.csv", peak_db=-36))
     use(person, name_columns(person, "θ in degrees", "Leave out", "S21 in dB", "Frequency in GHz"))
-    person.click("Reference and feeds")
     person.type(person.analyse.form.inputs["reference"], "reference.csv")
     use(person, name_columns(person, "Frequency in GHz", "S21 in dB", "θ in degrees"))
     person.type(person.analyse.form.inputs["reference_gain"], "horn.txt")
@@ -162,9 +163,8 @@ def test_a_reference_and_its_gain_table_have_their_own_columns(start, capsys):
     use(person, dialog)
     assert peak_db(person.analyse.current) == pytest.approx(14)
     assert np.ravel(run_copied(person, capsys)["peak_db"]) == pytest.approx(14, abs=0.01)
-    person.choose(person.analyse.analysis, "Matching")  # which reads neither
     assert "horn.txt" not in " ".join(
-        person.analyse.current.request(person.analyse.analysis.value, []).command()
+        person.analyse.current.request(built_in("matching"), []).command()  # which reads neither
     )
 
 

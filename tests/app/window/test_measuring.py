@@ -52,10 +52,8 @@ def test_plan_measure_stop_reopen_resume_analyse_and_export(start, tmp_path, cli
 
     person.click("Analyse it")
     person.settle()
-    person.choose(person.viewer.plane, "φ = 90°")
-    person.viewer.views["Cuts"].cursors[1].setValue(50)
-    reading = person.viewer.views["Cuts"].reading.text()
-    assert float(reading.split("B: 50°, ")[1].split()[0]) == pytest.approx(
+    person.choose(person.viewer.controls.plane, "φ = 90°")
+    assert float(person.read_at("Cuts", 50).split()[-2]) == pytest.approx(
         -6.982, abs=0.05
     )  # the H plane's closed form
     for entry, name in (("Data…", "a.csv"), ("Figure…", "a.svg"), ("Result…", "result.csv")):
@@ -192,9 +190,9 @@ def test_a_trace_scan_of_one_frequency_is_measured_and_shown(start, tmp_path):
     assert "no pattern" in person.measure.view.sky.hint
     person.click("Analyse this run")
     person.settle()
-    assert "no pattern" in person.viewer.views["Cuts"].plot.hint
+    assert "Cuts" not in person.analyse.contents.titles
     person.view("Sweep")
-    assert "220 GHz, -12.04 dB" in person.viewer.views["Sweep"].reading.text()  # |S11| = 0.25
+    assert person.read_at("Sweep", 220).endswith("|S11| -12.04 dB")  # |S11| = 0.25
 
 
 def test_a_run_from_another_range_resumes_only_on_a_yes(start, tmp_path):

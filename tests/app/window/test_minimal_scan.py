@@ -18,6 +18,5 @@ def test_a_minimal_scan_is_measured_and_shown_on_its_whole_grid(start, tmp_path)
 
     person.click("Analyse it")
     person.settle()
-    person.choose(person.viewer.plane, "φ = 0°")
-    person.viewer.views["Cuts"].cursors[1].setValue(3)
-    assert "B: 3°, " in person.viewer.views["Cuts"].reading.text()
+    person.choose(person.viewer.controls.plane, "φ = 0°")
+    assert person.read_at("Cuts", 3).startswith("3°, ")

@@ -28,8 +28,7 @@ def test_a_tick_turns_the_views_to_the_far_field_and_hatches_what_is_not_valid(s
     for view in ("Cuts", "Polar", "Map"):
         person.view(view)
 
-    person.choose(person.analyse.analysis, "Near and far field")
-    person.view("Result")
+    person.view("Near and far field")
     person.settle()
     names = [page.name for page in person.viewer.result.result.pages]
     assert names[:4] == ["maps", "cuts", "error-map", "modes"]

@@ -5,8 +5,7 @@ def test_a_radar_analysis_runs_and_exports_with_no_file_open(start):
     person = start()
     person.go("Analyse")
     page, view = person.analyse, person.viewer.result
-    person.choose(page.analysis, "Radar: ranging")
-    person.click("Run")
+    person.view("Radar: ranging")
     person.settle()
     assert "“Centre frequency” is missing" in view.hint.text()
     texts = {
@@ -18,15 +17,14 @@ def test_a_radar_analysis_runs_and_exports_with_no_file_open(start):
     for name, text in (texts | {"distance_m": "1, 2.57"}).items():
         person.type(page.form.inputs[name], text)
     person.settle()
-    person.choose(view.pages, "Table: Bias")
-    assert [view.table.item(1, j).text().rstrip("!") for j in (2, 3, 4)] == ["84.0", "85.6", "86.5"]
+    columns = list(view.tables["Bias"].columns.values())
+    assert [column.cells[1].rstrip("!") for column in columns[2:5]] == ["84.0", "85.6", "86.5"]
 
-    person.choose(page.analysis, "Radar: ghost")
+    person.view("Radar: ghost")
     for name, text in {"step_m": 2, "max_gain_error": 0.1}.items():
         person.type(page.form.inputs[name], text)
     person.settle()
-    person.choose(view.pages, "Table: Bounds")
-    person.menu("File", "Export", "Result…")
+    person.button("export Bounds").click()
     person.pick("bounds.csv")
     person.settle()
     assert '"gain",20.0' in Path("bounds.csv").read_text()

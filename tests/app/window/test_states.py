@@ -26,7 +26,7 @@ def pointing_deg(beam):
 
 
 def peak_of_the_cut_deg(person):
-    cut = person.viewer.scene.cuts()[0]
+    cut = person.cuts()[0]
     return cut.x[np.nanargmax(cut.y)]
 
 
@@ -80,12 +80,12 @@ def test_one_state_is_viewed_analysed_and_compared_and_all_are_exported(start, t
     person = start()
     person.open(run)
     page = person.analyse
-    assert [page.state.itemText(i) for i in range(page.state.count())] == ["beam=3", "beam=12"]
+    assert [page.device_state.itemText(i) for i in range(page.device_state.count())] == ["beam=3", "beam=12"]
     assert peak_of_the_cut_deg(person) == pointing_deg(3)
-    person.choose(page.state, "beam=12")
+    person.choose(page.device_state, "beam=12")
     person.settle()
     assert peak_of_the_cut_deg(person) == pointing_deg(12)
-    assert person.viewer.scene.cuts()[0].name == "a.mmrun, beam=12"
+    assert person.cuts()[0].name == "a.mmrun, beam=12"
     person.menu("File", "Export", "Copy the command")
     assert "--state=beam=12" in shlex.split(QGuiApplication.clipboard().text())
     person.menu("File", "Export", "Data…")
@@ -93,18 +93,17 @@ def test_one_state_is_viewed_analysed_and_compared_and_all_are_exported(start, t
     person.settle()
     assert set(mmrange.load(copy)["state_beam"].values) == {3, 12}
 
-    person.choose(page.analysis, "States")
-    person.click("Run")
+    person.view("States")
     person.settle()
     assert person.viewer.result.result
-    assert not page.state.isEnabled()
+    assert not page.device_state.isEnabled()
 
-    person.choose(page.analysis, "Comparison")
+    person.view("Difference")
     person.open(copy, run)
     page.files.item(0).setCheckState(page.files.item(1).checkState())
     person.settle()
     assert "a.mmrun is shown in beam=12" in person.viewer.result.hint.text()
-    person.choose(page.state, "beam=3")
+    person.choose(page.device_state, "beam=3")
     person.settle()
     assert person.viewer.result.result
     assert [opened.state for opened in page.opened] == [{"beam": "3"}] * 2
@@ -118,10 +117,10 @@ def test_a_state_typed_under_reading_narrows_the_choice(start, tmp_path, cli, ty
     person = start()
     person.open(run)
     page = person.analyse
-    assert page.state.count() == 4
+    assert page.device_state.count() == 4
     person.click("Reading the file")
     person.type(page.form.inputs["state"], typed)
     person.settle()
     left = {"beam=12": ["vdd=0.9", "vdd=1.2"], "vdd=1.2": ["beam=3", "beam=12"]}[typed]
-    assert [page.state.itemText(i) for i in range(page.state.count())] == left
+    assert [page.device_state.itemText(i) for i in range(page.device_state.count())] == left
     assert page.current.data.measurement.sizes["point"] == 1

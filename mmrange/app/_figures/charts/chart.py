@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._limits.judging import Meaning
 from mmrange.analysis._result import Real
 
 Line = Literal["solid", "dashed", "dotted", "dash-dot", "none"]
@@ -58,6 +59,12 @@ class Curve(NamedTuple):
     """It belongs to the chart's `right` axis."""
     mark: str = ""
     """What follows each reading of it, if a warning puts it in doubt."""
+    ceiling: float = math.inf
+    """A value that reaches it is only known to be higher, like the axial ratio of a linear polarisation."""
+    meaning: Meaning | None = None
+    """What it is, if a mask can have limits for it."""
+    source: str = ""
+    """The path of its file."""
 
     def sample_near(self, x: float) -> Sample | None:
         """The sample that a marker reads, which is never a value between two."""
@@ -83,6 +90,8 @@ class Limit(NamedTuple):
     y: Real
     is_upper: bool
     """Whether the curves must stay below it."""
+    colour: str = ""
+    """That of its curve, where each has a limit of its own."""
 
 
 class Verdict(NamedTuple):

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 from PySide6.QtCore import QBuffer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
 
+from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, Method
 from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.shared import CORRECT
@@ -25,7 +26,6 @@ from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.opened import NO_FILE, AnalysisRequest, Opened
 from mmrange.app._window.views.scene import Tab
 from mmrange.app._window.views.viewer import Viewer
-from mmrange.app._window.widgets.basic import Choice
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import write_bytes
 from mmrange.data._findings import Finding, headed, only_warnings, worst_first
@@ -59,8 +59,10 @@ class Export(NamedTuple):
 class ExportedPage(Protocol):
     """What the exports need of the Analyse page, which describes each."""
 
-    analysis: Choice
     viewer: Viewer
+
+    @property
+    def analysis(self) -> Analysis: ...
 
     @property
     def overlays(self) -> list[Opened]: ...
@@ -114,7 +116,7 @@ class Exports:
         page = self._page
         viewer = page.viewer
         if viewer.tab is Tab.RESULT or opened.path is NO_FILE:
-            return replace(opened.request(page.analysis.value, page.overlays), panel=viewer.result.panel)
+            return replace(opened.request(page.analysis, page.overlays), panel=viewer.result.panel)
         if viewer.scene is None:
             raise InputError(
                 f"{opened.path.name} is not shown yet", remedy="wait for it, or correct its options"
@@ -179,7 +181,7 @@ class Exports:
         TransformDialog(self._context, opened.transform_entries, ask_for_the_file)
 
     def _result(self, opened: Opened) -> None:
-        request = opened.request(self._page.analysis.value, self._page.overlays)
+        request = opened.request(self._page.analysis, self._page.overlays)
         table = self._page.viewer.result.table_name
         filters = [
             f"The table “{table}” (*.csv)" if table else "Its main table (*.csv)",
@@ -219,7 +221,7 @@ class Exports:
 
     def _picture(self, opened: Opened) -> None:
         picture = QBuffer()
-        self._page.viewer.tabs.currentWidget().grab().save(picture, "PNG")
+        self._page.viewer.stack.grab().save(picture, "PNG")
 
         def write(paths: list[Path]) -> None:
             try:

@@ -9,7 +9,7 @@ from mmrange.app._window.forms.option_form import OptionForm, Problem
 from mmrange.app._window.services.commands import texts_of
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
-from mmrange.app._window.views.result_view import Picture
+from mmrange.app._window.views.picture import Picture
 from mmrange.app._window.widgets.basic import button, column, label, row
 from mmrange.app._window.widgets.dialogs import Dialog
 from mmrange.data._findings import distinct, headed, worst_first

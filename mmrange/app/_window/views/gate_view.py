@@ -1,4 +1,6 @@
-"""The time gate: the impulse response with the gate to drag on it, and under it the pattern with and without."""
+"""The time gate: the impulse response with the gate to drag on it, and beside it the pattern with and without."""
+
+from dataclasses import replace
 
 import numpy as np
 import pyqtgraph as pg
@@ -7,9 +9,12 @@ from PySide6.QtWidgets import QBoxLayout
 
 from mmrange.analysis._result import decibels
 from mmrange.analysis._time_domain.gate import gate_shape
+from mmrange.app._figures.charts.chart import Axis, Chart, Curve, Span
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.views.pattern_views import CutView
-from mmrange.app._window.views.plots import Curve, Plot
+from mmrange.app._window.views.analyse.chart_plot import ChartPlot
+from mmrange.app._window.views.analyse.chart_view import ChartView, Markers
+from mmrange.app._window.views.analyse.cut_charts import cut_chart
+from mmrange.app._window.views.analyse.sweep_chart import sweep_chart
 from mmrange.app._window.views.scene import Layer, Scene
 from mmrange.app._window.widgets.basic import check_box, label, row, set_tone
 from mmrange.app._window.widgets.theme import CURVES, GREY, faded
@@ -18,16 +23,27 @@ _USUAL_PS = 288.0
 _DRAG = "Drag the gate or its edges. It settles on the strongest path inside it."
 
 
-class GateView(CutView):
-    """The Time gate tab."""
+def _with_and_without(scene: Scene) -> Chart | str:
+    """The chosen file's cut, or a trace's level over frequency."""
+    data = scene.data
+    if isinstance(data.response, str):
+        return data.response
+    layers = [scene.layers[0]]
+    if "gate_s" in data.measurement.attrs and data.ungated:
+        layers = [Layer("Gated", data, CURVES[0]), Layer("Without the gate", data.ungated, GREY)]
+    scene = replace(scene, layers=layers)
+    return cut_chart(scene) if data.pattern else sweep_chart(replace(scene, shows="level"), with_s11=False)
+
+
+class GateView(ChartView):
+    """The Time gate view."""
 
     dragged = Signal(str, str)
     """The gate's length and centre in ps. Both are empty for no gate."""
 
-    def __init__(self, context: WindowContext) -> None:
-        super().__init__(context)
-        self.response = Plot(context)
-        self.response.set_titles("Delay, less the flight to the receiver (ps)", "Response (dB)")
+    def __init__(self, context: WindowContext, markers: Markers) -> None:
+        super().__init__(context, _with_and_without, markers)
+        self.response = ChartPlot(context)
         self.gate = pg.LinearRegionItem(brush=faded(CURVES[1], 35), hoverBrush=faded(CURVES[1], 60))
         for line in self.gate.lines:
             line.setPen(pg.mkPen(CURVES[1], width=2))
@@ -35,7 +51,9 @@ class GateView(CutView):
         self.gate.sigRegionChanged.connect(self._moved)
         self.gate.sigRegionChangeFinished.connect(self._moved)
         self.on = check_box(
-            "Gate the pattern", "Remove the echoes outside the gate, in every view", self._switched
+            "Use the gate",
+            "Remove the echoes outside the gate, in the views, the results and the report",
+            self._switched,
         )
         self._note = label(_DRAG, "hint", wrap=True)
         layout = self.layout()
@@ -53,20 +71,21 @@ class GateView(CutView):
         self.response.hide()
         self.on.setEnabled(False)
 
-    def _why_empty(self, scene: Scene) -> str:
-        response = scene.data.response
-        return response if isinstance(response, str) else super()._why_empty(scene)
+    def show_scene(self, scene: Scene) -> None:
+        super().show_scene(scene)
+        if not isinstance(scene.data.response, str):
+            gated = "gate_s" in scene.data.measurement.attrs
+            self._draw_response(scene, gated)
+            self.on.setEnabled(True)
+            self.on.setChecked(gated)
 
-    def _draw(self, scene: Scene) -> None:
-        data = scene.data
-        gated = "gate_s" in data.measurement.attrs
-        self._draw_response(scene, gated)
-        self.on.setEnabled(True)
-        self.on.setChecked(gated)
-        layers = [scene.layers[0]]
-        if gated and data.ungated:
-            layers = [Layer("Gated", data, CURVES[0]), Layer("Without the gate", data.ungated, GREY)]
-        self._draw_cuts(scene, scene.cuts(layers))
+    def charts(self) -> list[Chart]:
+        response = None if self.response.isHidden() else self.response.as_shown()
+        if response is None:
+            return []
+        start_ps, end_ps = self.gate.getRegion()
+        spans = [Span(start_ps, end_ps, colour=CURVES[1])] if self.on.isChecked() else []
+        return [replace(response, spans=spans), *super().charts()]
 
     def _draw_response(self, scene: Scene, gated: bool) -> None:
         """Draw the impulse response with its gate. Without one, the region stands ready on the strongest path."""
@@ -83,13 +102,13 @@ class GateView(CutView):
             length_ps = data.measurement.attrs["gate_s"] * 1e12
             centre_ps = data.measurement.attrs["gate_center_s"] * 1e12
             shape_db = decibels(gate_shape(delay_ps - centre_ps, length_ps) ** 2).clip(-200)
-            curves.append(Curve("Gate", delay_ps, shape_db, CURVES[1], dashed=True))
+            curves.append(Curve("Gate", delay_ps, shape_db, CURVES[1], "dashed"))
         else:
             length_ps = min(_USUAL_PS, period_ps / 2)
             centre_ps = delay_ps[level_db.argmax()]
-        self.response.simulated = scene.simulated
-        self.response.set_curves(curves)
-        self.response.set_frame(delay_ps[0], delay_ps[-1], max(level_db.min(), -110) - 2, 12)
+        delay = Axis("Delay, less the flight to the receiver", "ps", (delay_ps[0], delay_ps[-1]))
+        level = Axis("Response", "dB", (max(level_db.min(), -110) - 2, 12))
+        self.response.show_chart(Chart("cartesian", delay, level, curves, simulated=scene.simulated))
         self.response.show()
         is_dragged = self.gate.moving or any(line.moving for line in self.gate.lines)
         if not (is_dragged or self.pending):

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import idle_options
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.analysis._catalogue.shared import TO_GAIN
+from mmrange.analysis._catalogue.shared import GATING, TO_GAIN
 from mmrange.analysis._registry import COMPARED_WITH, built_in, comparison, every_parameter, report_parameters
 from mmrange.analysis._result import Real
 from mmrange.app._api.files.analyze import Analysed, analyze_files
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.plotting import Drawing, Level
 from mmrange.app._api.files.reading_options import FOR_FILE, READING, reading_beside
+from mmrange.app._window.forms.analysis_sections import DELAY_GATE, DELAY_GATE_CENTRE, SET_BY_THE_VIEWS
 from mmrange.app._window.forms.option_form import Problem
 from mmrange.app._window.services.commands import flags_of, texts_of
 from mmrange.app._window.services.file_reader import FileReader, with_state
@@ -39,7 +40,13 @@ if TYPE_CHECKING:
 
 NO_FILE = Path("radar")
 """In place of a path, which is absolute. It names what is exported."""
-_PANELS_OF_TABS = {Tab.CUTS: "cuts", Tab.POLAR: "polar-cuts", Tab.TIME_GATE: "cuts", Tab.SURFACE: "3d"}
+_PANELS_OF_TABS = {
+    Tab.CUTS: "cuts",
+    Tab.COMPARISON: "cuts",
+    Tab.POLAR: "polar-cuts",
+    Tab.TIME_GATE: "cuts",
+    Tab.SURFACE: "3d",
+}
 _REFERENCE_UNUSED = note(
     "no-reference-gain", f"These views use no reference or feed until {option('reference_gain')} is given."
 )
@@ -136,6 +143,8 @@ class Opened:
     """They are the transform's alone, so the views stay as they are."""
     tables: Mapping[Path, TableChoice] = field(default_factory=dict)
     """The import dialog's choices by resolved path, which all open files share."""
+    antenna: str = ""
+    """Its name, once the file has been read."""
     reader: FileReader = field(init=False)
 
     def __post_init__(self) -> None:
@@ -159,7 +168,10 @@ class Opened:
 
         `read` has the files that are analysed, if not just this one, each with any options that it brings.
         """
-        texts = texts_of([*parameters, *reading_beside(parameters)], self.entries)
+        entries = self.entries
+        if any(parameter.name == DELAY_GATE for parameter in parameters):
+            entries = entries | self._gate_of_delays()
+        texts = texts_of([*parameters, *reading_beside(parameters)], entries)
         idle = [] if parameters is report_parameters() else idle_options(parameters, texts)
         texts = {name: text for name, text in texts.items() if name not in idle}
         options: dict[Path, Sequence[str]] = {file.path: [] for file in files_named(parameters, texts)}
@@ -169,6 +181,23 @@ class Opened:
         if own := for_each_file(options):
             texts[FOR_FILE.name] = [*own, *texts.get(FOR_FILE.name, ())]
         return texts
+
+    def _gate_of_delays(self) -> dict[str, str | bool]:
+        """The one gate, as the analyses of a delay take it.
+
+        They gate what is left once a reference and feeds are divided out, where the views' centre does not hold.
+        There the gate goes to the strongest path, which must then be the one that the views keep.
+        """
+        length, centre = (self.entries.get(parameter.name, "") for parameter in GATING)
+        own_centre = self.entries.get(DELAY_GATE_CENTRE, "") if length else ""
+        if not any(self.entries.get(name) for name in ("reference", "gain_standard", "feed")):
+            return {DELAY_GATE: length, DELAY_GATE_CENTRE: own_centre or centre}
+        if length and centre and not own_centre and not (self.data and self.data.gates_strongest_path):
+            raise InputError(
+                "The time gate may not lie on the strongest path, and a reference or feed moves every delay",
+                remedy=f"say where it then lies, as {option(DELAY_GATE_CENTRE)}",
+            )
+        return {DELAY_GATE: length, DELAY_GATE_CENTRE: own_centre}
 
     def _typed_for_itself(self) -> list[str]:
         """Its options for reading, as they follow its name in the option for one file."""
@@ -189,11 +218,17 @@ class Opened:
                 notes.append(note("chosen-columns", message))
         return notes
 
+    @property
+    def _scales_to_gain(self) -> bool:
+        """A reference of the user's own comes before the gain standard, and needs its gain."""
+        by_standard = self.entries.get("gain_standard") and not self.entries.get("reference")
+        return bool(by_standard or self.entries.get("reference_gain"))
+
     def view_options(self) -> ViewOptions:
         """The views choose plane and component themselves. A reference without its gain is there for the delay."""
-        unused = ["cuts_phi_deg", "co_polar"]
-        if not self.entries.get("reference_gain"):
-            unused += [parameter.name for parameter in TO_GAIN]
+        unused = list(SET_BY_THE_VIEWS)
+        if not self._scales_to_gain:
+            unused += ["gain_standard", *(parameter.name for parameter in TO_GAIN)]
         of_pattern = [
             parameter for parameter in built_in("pattern").parameters if parameter.name not in unused
         ]
@@ -204,12 +239,12 @@ class Opened:
         if self.data is None:
             return []
         has_reference_or_feed = any(self.entries.get(parameter.name) for parameter in TO_GAIN)
-        if self.data.pattern and has_reference_or_feed and not self.entries.get("reference_gain"):
+        if self.data.pattern and has_reference_or_feed and not self._scales_to_gain:
             return [_REFERENCE_UNUSED, *self._notes_on_columns(), *self.data.findings]
         return [*self._notes_on_columns(), *self.data.findings]
 
     def request(self, analysis: Analysis, overlays: Sequence["Opened"]) -> AnalysisRequest:
-        """An analysis of this file with what is entered. A comparison takes the first overlay, if none is named."""
+        """An analysis of this file with what is entered. A difference takes the ticked file, if none is named."""
         paths = self._paths(analysis, overlays)
         state = {} if analysis.takes_states else self.state
         if len(paths) > 1:
@@ -236,11 +271,11 @@ class Opened:
         named = texts_of([COMPARED_WITH], self.entries)
         if named:
             return [self.path, named[COMPARED_WITH.name]]
-        if overlays:
+        if len(overlays) == 1:
             return [self.path, overlays[0].path]
         raise InputError(
-            "A comparison needs a second file",
-            remedy=f"tick one in the list, or give it as {option(COMPARED_WITH.name)}",
+            f"A difference needs one other file, and {len(overlays) or 'none'} are ticked",
+            remedy=f"tick just one in the list, or give it as {option(COMPARED_WITH.name)}",
         )
 
     def image_request(self, close_up: Mapping[str, Real]) -> AnalysisRequest:
@@ -266,6 +301,8 @@ class Opened:
                     "No command draws this view of this file", remedy="export a picture of the view"
                 )
             return AnalysisRequest(built_in("matching"), [self.path], with_state(self.texts(), self.state))
+        if scene.shows in ("phase", "axial ratio"):
+            raise InputError(f"No command draws this view of the {scene.shows}", remedy="export its figure")
         pattern = built_in("pattern")
         texts = with_state(self.view_options().pattern, self.state)
         if tab is Tab.SWEEP:
@@ -273,7 +310,7 @@ class Opened:
                 pattern, [self.path], texts, "figures" if data.frequency_hz.size > 1 else ""
             )
         if tab not in (Tab.MAP, Tab.SURFACE) and scene.phi_deg is not None:
-            texts["cuts_phi_deg"] = [f"{scene.phi_deg:.12g}"]
+            texts["cuts_phi_deg"] = [f"{plane:.12g}" for plane in scene.planes if not isinstance(plane, str)]
         level: Level = "total"
         if scene.component in ("co", "cross"):
             level = "co" if scene.component == data.pattern.result.attrs["co_polar"] else "cross"

@@ -1,25 +1,36 @@
-"""An analysis's result as the command gives it: its figures as they are exported, and its tables."""
+"""An analysis's result on one page that scrolls: its figures, its tables, and how they came about."""
 
 from collections.abc import Callable
+from fnmatch import fnmatchcase
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import xarray as xr
-from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
-from PySide6.QtWidgets import QSizePolicy, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QStackedLayout, QToolButton, QWidget
 
-from mmrange.analysis._display import Table
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._display import Shown, Table, shown
+from mmrange.analysis._result import Real
+from mmrange.app._figures.charts.chart import Chart
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import for_the_window, message_of
-from mmrange.app._window.views.findings_view import tip_of
-from mmrange.app._window.views.plots import paint_notes
-from mmrange.app._window.widgets.basic import Choice, button, column, holder, label, row, show_text
-from mmrange.app._window.widgets.theme import CAUTION, faded
-from mmrange.data._findings import DOUBT, Finding, Footnotes
+from mmrange.app._window.services.wording import for_the_window
+from mmrange.app._window.views.analyse.figure_table import FigureTable
+from mmrange.app._window.views.analyse.panel_view import Draw, PanelView, Room
+from mmrange.app._window.widgets.basic import column, holder, label, row, scrolling, tooltip
+from mmrange.data._findings import Finding
 from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.data._units import format_frequency
 
-_MOST_ROWS = 2000
+if TYPE_CHECKING:
+    from mmrange.app._figures.charts.from_axes import Placed
+
+_MOST_KEY_FIGURES = 6
+_MOST_ROWS = 12
+_PIXELS_PER_INCH = 96
+_USUAL_WIDTH = 920
 
 
 class Page(NamedTuple):
@@ -28,181 +39,178 @@ class Page(NamedTuple):
     name: str
     """A figure's panel, or empty for a table."""
     title: str
-    content: Callable[[], bytes] | Table
-    """What draws the figure as a PNG, or the table."""
+    content: Draw | Table
+    height_in: float = 0.0
 
 
 class Result(NamedTuple):
-    """All that the Result tab shows of an analysis."""
+    """All that is shown of an analysis."""
 
+    key_figures: list[Shown]
+    frequency_hz: Real
+    """Those of the key figures."""
     facts: list[str]
     steps: list[str]
     findings: list[Finding]
     pages: list[Page]
 
+    def index_near(self, frequency_hz: float, otherwise: int) -> int:
+        distance_hz = np.abs(self.frequency_hz - frequency_hz)
+        if distance_hz.size and np.isfinite(distance_hz).all():
+            return int(distance_hz.argmin())
+        return otherwise if otherwise < distance_hz.size else 0
 
-def result_of(result: xr.Dataset) -> Result:
+
+def result_of(analysis: Analysis, result: xr.Dataset) -> Result:
     """An analysis's result, made ready for the view. Its figures are drawn when they are shown."""
+    from mmrange.app._figures.charts.on_screen import Canvas, on_screen
     from mmrange.app._figures.result_facts import facts_of
-    from mmrange.app._figures.result_plots import draw_panels, panels_of
-    from mmrange.app._figures.style import Panel, rendered
+    from mmrange.app._figures.result_plots import panels_of
+    from mmrange.app._figures.style import Panel
     from mmrange.app._figures.tables import text_tables
 
-    def draw(panel: Panel) -> bytes:
-        return rendered(draw_panels([panel], result), ".png")
+    def draw(panel: Panel, room: Room) -> "list[Placed] | bytes":
+        return on_screen(panel, result, Canvas(*room))
 
-    pages = [Page(panel.name, panel.caption, partial(draw, panel)) for panel in panels_of(result)]
+    pages = [Page(each.name, each.caption, partial(draw, each), each.height_in) for each in panels_of(result)]
     pages += [
-        Page("", f"Table: {table.title or 'the main figures'}", table)
-        for table in text_tables(result, exports=True)
+        Page("", table.title or "The main figures", table) for table in text_tables(result, exports=True)
     ]
     facts = [for_the_window(f"{name}: {value}.") for name, value in facts_of(result)]
     if is_simulated(result):  # a table has no mark of its own
         facts.insert(0, "Simulated data.")
     steps = [for_the_window(step.message) for step in steps_of(result)]
-    return Result(facts, steps, findings_of(result), pages)
+    frequency_hz = result["frequency_hz"].values.ravel() if "frequency_hz" in result.coords else np.zeros(0)
+    return Result(_key_figures(analysis, result), frequency_hz, facts, steps, findings_of(result), pages)
 
 
-class Picture(QWidget):
-    """A PNG that is scaled to fit, or a hint in its place."""
+def _key_figures(analysis: Analysis, result: xr.Dataset) -> list[Shown]:
+    """Those that sum up an antenna, filled up with the first that the analysis names. Their frequency leads."""
+    from mmrange.app._figures.key_figures import in_brief, unsuited_figures
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.pixmap = QPixmap()
-        self._hint = ""
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
-
-    def show_png(self, png: bytes, hint: str) -> None:
-        self.pixmap = QPixmap()
-        self._hint = hint
-        self.pixmap.loadFromData(png)
-        self.update()
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        if self.pixmap.isNull():
-            with QPainter(self) as painter:
-                paint_notes(painter, QRectF(self.rect()), self._hint, simulated=False)
-        else:
-            ratio = self.devicePixelRatioF()
-            room = QSize(int(self.width() * ratio), int(self.height() * ratio))
-            fitted = self.pixmap.scaled(
-                room, Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
-            )
-            fitted.setDevicePixelRatio(ratio)
-            with QPainter(self) as painter:
-                painter.drawPixmap(int((room.width() - fitted.width()) / 2 / ratio), 0, fitted)
+    figures = in_brief(result) if result.sizes.get("frequency_hz") else {}
+    unsuited = unsuited_figures([result]) if figures else set()
+    for pattern in analysis.figures:
+        for name, variable in result.data_vars.items():
+            is_wanted = fnmatchcase(str(name), pattern) and name not in figures and name not in unsuited
+            is_shown = variable.dims in ((), ("frequency_hz",)) and "long_name" in variable.attrs
+            if is_wanted and is_shown and len(figures) < _MOST_KEY_FIGURES and variable.notnull().any():
+                figures[str(name)] = shown(result, name)
+    if not any(result[name].dims for name in figures):
+        return list(figures.values())
+    return [
+        Shown("At", "", [format_frequency(hz) for hz in result["frequency_hz"].values]),
+        *figures.values(),
+    ]
 
 
 class ResultView(QWidget):
-    """The Result tab, which shows one page at a time."""
+    """The figures and tables below one another, each with a button that exports it."""
+
+    export_asked = Signal()
+    """For the page that `panel` or `table_name` then names."""
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._analyst = context.analyst
-        self._drawn: dict[str, bytes] = {}
+        self._context = context
         self.result: Result | None = None
         self.hint = label(tone="hint", wrap=True)
-        self._facts = label(wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.pages = Choice([], "The result's figures and tables", self._show_page)
-        self.pages.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self._picture = Picture()
-        self.table = QTableWidget()
-        self.table.setAlternatingRowColors(True)
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.verticalHeader().hide()
-        self._shown = QStackedLayout()
+        self.panels: dict[str, PanelView] = {}
+        self.tables: dict[str, FigureTable] = {}
+        """By their titles."""
+        self._exported: Page | None = None
+        self._waiting: list[Callable[[], None]] = []
+        self._adding = QTimer(self, interval=0)  # one part at a time, so that the window does not stall
+        self._adding.timeout.connect(self._add_next)
+        self._parts = column()
+        self.scroll_area = scrolling(QWidget())
+        self.scroll_area.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self.scroll_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._all = QStackedLayout(self)
-        for part in (self._picture, self.table):
-            self._shown.addWidget(part)
-        turn = row(
-            "Show",
-            self.pages,
-            button("Previous", "", lambda: self._turn(-1)),
-            button("Next", "", lambda: self._turn(1)),
-            grow=self.pages,
-        )
-        self._all.addWidget(self.hint)
-        self._all.addWidget(holder(column(turn, self._shown, self._facts, margin=4, grow=self._shown)))
-
-    @property
-    def _page(self) -> Page | None:
-        return self.result.pages[self.pages.currentIndex()] if self.result and self.result.pages else None
+        for part in (self.hint, self.scroll_area):
+            self._all.addWidget(part)
 
     @property
     def panel(self) -> str:
-        """The name of the figure in front, if it is one."""
-        return self._page.name if self._page else ""
+        """The name of the figure whose own button exports it. The page's menu exports them all."""
+        return self._exported.name if self._exported else ""
 
     @property
     def table_name(self) -> str:
-        """The name of the table in front, if it is one."""
-        page = self._page
+        """Likewise of a table."""
+        page = self._exported
         return page.content.name if page and isinstance(page.content, Table) else ""
+
+    @property
+    def is_busy(self) -> bool:
+        return self._adding.isActive() or any(panel.is_busy for panel in self.panels.values())
+
+    def charts(self) -> list[Chart]:
+        """Those of the figure that is exported, or of the only one, if it is live."""
+        name = next(iter(self.panels)) if len(self.panels) == 1 else self.panel
+        return self.panels[name].charts() if name in self.panels else []
 
     def show_hint(self, hint: str) -> None:
         self.result = None
-        self._drawn = {}
-        self._analyst.drop(self)
+        for panel in self.panels.values():
+            self._context.analyst.drop(panel)
+        self.panels, self.tables, self._waiting = {}, {}, []
+        self._adding.stop()
+        self._parts = column(None, spacing=4)
+        self.scroll_area.setWidget(holder(self._parts))
         self.hint.setText(hint)
-        self._all.setCurrentIndex(0)
+        self._all.setCurrentWidget(self.hint)
 
     def show_result(self, result: Result) -> None:
         self.show_hint("\n".join(result.facts + result.steps) or "There is nothing to do for this file.")
         self.result = result
         if result.pages:
-            self.pages.offer((page.title, page.name or page.title) for page in result.pages)
-            show_text(self._facts, " ".join(result.facts))
-            self._show_page()
-            self._all.setCurrentIndex(1)
+            if result.facts:
+                self._add(label(" ".join(result.facts), wrap=True))
+            self._waiting = [partial(self._add_page, page) for page in result.pages]
+            self._adding.start()
+            self._all.setCurrentWidget(self.scroll_area)
 
-    def _turn(self, step: int) -> None:
-        self.pages.setCurrentIndex((self.pages.currentIndex() + step) % self.pages.count())
-        self._show_page()
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        for page in self.result.pages if self.result else ():
+            if page.name in self.panels:
+                self.panels[page.name].setFixedHeight(self._height_of(page))
 
-    def _show_page(self) -> None:
-        page = self._page
-        assert page
-        self._analyst.drop(self)
-        self._shown.setCurrentWidget(self.table if isinstance(page.content, Table) else self._picture)
+    def _height_of(self, page: Page) -> int:
+        """A figure grows with the room, though its type does not."""
+        growth = min(max(self.width() / _USUAL_WIDTH, 1), 1.4)
+        return int(page.height_in * _PIXELS_PER_INCH * growth)
+
+    def _add(self, part: QWidget) -> None:
+        self._parts.insertWidget(self._parts.count() - 1, part)
+
+    def _add_next(self) -> None:
+        self._waiting.pop(0)()
+        if not self._waiting:
+            self._adding.stop()
+
+    def _add_page(self, page: Page) -> None:
+        export = QToolButton(autoRaise=True)
+        export.setText("Export…")
+        export.setObjectName(f"export {page.name or page.title}")
+        export.setToolTip(tooltip("Save this figure" if page.name else "Save this table"))
+        export.clicked.connect(partial(self._export, page))
+        title = label(page.title.removesuffix("."), wrap=True, bold=True)
+        self._add(holder(row(title, export, grow=title)))
         if isinstance(page.content, Table):
-            self._show_table(page.content)
-        elif page.name in self._drawn:
-            self._show_figure(page.name, self._drawn[page.name])
+            table = self.tables[page.title] = FigureTable(_MOST_ROWS)
+            table.show_columns(page.content.columns)
+            self._add(table)
         else:
-            self._picture.show_png(b"", "Drawing…")
-            draw = page.content
-            self._analyst.submit(
-                self,
-                "Drawing",
-                lambda _: draw(),
-                partial(self._show_figure, page.name),
-                lambda error: self._picture.show_png(b"", message_of(error)),
-            )
+            panel = self.panels[page.name] = PanelView(self._context, page.content)
+            panel.setFixedHeight(self._height_of(page))
+            self._add(panel)
 
-    def _show_figure(self, name: str, png: bytes) -> None:
-        self._drawn[name] = png
-        self._picture.show_png(png, "")
-
-    def _show_table(self, table: Table) -> None:
-        assert self.result
-        footnotes = Footnotes(self.result.findings)
-        headings, units, *rows = table.rows(footnotes)
-        if len(rows) > _MOST_ROWS:
-            rows = [*rows[:_MOST_ROWS], ["Export for the rest", *[""] * (len(headings) - 1)]]
-        tips = [tip_of(figure.findings, footnotes) for figure in table.columns]
-        self.table.setRowCount(len(rows))
-        self.table.setColumnCount(len(headings))
-        for j, (name, unit) in enumerate(zip(headings, units, strict=True)):
-            heading = QTableWidgetItem(f"{name}\n{unit}")
-            heading.setToolTip(tips[j])
-            self.table.setHorizontalHeaderItem(j, heading)
-        for i, cells in enumerate(rows):
-            for j, cell in enumerate(cells):
-                item = QTableWidgetItem(cell)
-                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                item.setToolTip(tips[j])
-                if cell.endswith(DOUBT):
-                    item.setBackground(faded(CAUTION, 60))
-                self.table.setItem(i, j, item)
-        self.table.resizeColumnsToContents()
+    def _export(self, page: Page) -> None:
+        self._exported = page
+        try:
+            self.export_asked.emit()
+        finally:
+            self._exported = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +9,10 @@ import xarray as xr
 
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._antenna.traces import traces
-from mmrange.analysis._beam.az_el_cuts import is_one_ring
-from mmrange.analysis._beam.az_el_lines import AzElLines
-from mmrange.analysis._catalogue.choices import AZ_EL_NAMES, COMPONENTS
 from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING
-from mmrange.analysis._display import Shown
-from mmrange.analysis._field.cuts import cut_at, planes_deg, with_planes
-from mmrange.analysis._field.field import Field, field_of, with_direction
-from mmrange.analysis._field.grid import broken
-from mmrange.analysis._field.interpolation import layout_of
-from mmrange.analysis._field.mesh import Mesh
-from mmrange.analysis._field.shadow import Sector
+from mmrange.analysis._field.field import field_of, with_direction
 from mmrange.analysis._imaging.aperture import echoes_of
 from mmrange.analysis._imaging.range_layout import is_aperture
 from mmrange.analysis._imaging.sar import SAR, image_of, shared_positions
@@ -33,24 +23,22 @@ from mmrange.analysis._stray_signals.correct import usual_choice
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._time_domain.gated_pattern import strongest_response
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
+from mmrange.app._api.files.gain_standard import with_gain_standard
 from mmrange.app._api.files.load import with_files_read
 from mmrange.app._api.files.sharing import with_columns_shared_out
-from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, in_brief
-from mmrange.app._figures.sky import Sky, hatched_sectors, lit_reach_deg, reach_with_invalid_deg
+from mmrange.app._figures.readable import readable
 from mmrange.app._window.services.file_reader import FileReader, stamp_of, with_state
 from mmrange.app._window.services.plane import PlaneGrid
-from mmrange.app._window.services.projections import PROJECTIONS, Projection
-from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.wording import message_of
+from mmrange.app._window.views.analyse.viewed_pattern import Pattern
 from mmrange.data._errors import InputError, explanation_of
-from mmrange.data._findings import DOUBT, Finding, naming, only_warnings, warning
+from mmrange.data._findings import Finding, warning
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import ABSOLUTE_UNITS, LEVELS, PLANE, is_planar_scan, require
 from mmrange.data._states import State
 from mmrange.procedures._events import Listener, Phase, counting
 
 _GATE = [parameter.name for parameter in GATING]
-_INTERPOLATED_PLANES = tuple(range(0, 180, 15))
 
 
 Response = tuple[Real, Real]
@@ -64,101 +52,16 @@ class Quantity(NamedTuple):
     unit: str
 
     @property
+    def in_a_sentence(self) -> str:
+        return self.name if self.name.isupper() else self.name.lower()
+
+    @property
     def is_gain(self) -> bool:
         return self.unit == "dBi"
 
     @property
     def is_absolute(self) -> bool:
         return self.unit in ABSOLUTE_UNITS
-
-
-class Pattern:
-    """A pattern's levels and cuts, and where its directions lie on each map."""
-
-    def __init__(self, field: Field, result: xr.Dataset, like: "Pattern | None") -> None:
-        """`like` has the same directions."""
-        self.field = field
-        self.result = result
-        # Without phase, Eθ and Eφ give x and y in two planes only.
-        offered = [name for name in (*COMPONENTS, "co", "cross") if field.has_phase or name not in ("x", "y")]
-        self.components = [name for name in offered if f"level_{name}_db" in result]
-        self.sky: Sky = like.sky if like else Sky.of(result)
-        self.reach_deg = reach_with_invalid_deg(
-            result, lit_reach_deg(field.theta_deg, result["level_db"].values)
-        )
-        self.rasters: dict[Projection, Raster] = (
-            like.rasters if like else rasters_of(self.sky, self.reach_deg, tuple(PROJECTIONS))
-        )
-        self._in_planes = (
-            with_planes(field, _INTERPOLATED_PLANES) if isinstance(layout_of(field), Mesh) else field
-        )
-        self.planes_deg = [] if is_one_ring(field) else planes_deg(self._in_planes)
-        self.az_el = [name for name in AZ_EL_NAMES if f"cut_{name}_deg" in result.coords]
-        """Which of "az" and "el" it has a cut along."""
-        self.key_figures = _key_figures(result)
-        self.doubts = only_warnings(naming(findings_of(result), *OF_THE_LEVELS))
-        """The warnings about its levels."""
-
-    @property
-    def mark(self) -> str:
-        """What follows a reading of its levels."""
-        return DOUBT if self.doubts else ""
-
-    def hatched(self, index: int) -> list[Sector]:
-        """The shadows, and what is not valid at one frequency."""
-        return hatched_sectors(self.result, [index])
-
-    def level_db(self, component: str, index: int) -> Real:
-        """`component` is "total", or one of `components`."""
-        return self.result["level_db" if component == "total" else f"level_{component}_db"].values[:, index]
-
-    def cut_of_beam(self, index: int) -> float | str | None:
-        """If the beam is off the axis: "az" for its azimuth cut, or the plane nearest to the strongest sample."""
-        if not beam_is_off_axis(self.result):
-            return None
-        if "az" in self.az_el and self.result["hpbw_az_deg"].notnull().any():
-            return "az"
-        if not self.planes_deg:
-            return None
-        phi_deg = self.field.phi_deg[self.level_db("total", index).argmax()]
-        return min(self.planes_deg, key=lambda plane: abs((plane - phi_deg + 90) % 180 - 90))
-
-    def cut_db(self, component: str, index: int, phi_deg: float) -> tuple[Real, Real] | None:
-        """Signed θ and the level, broken where nothing was measured."""
-        cut = cut_at(self._in_planes, phi_deg)
-        if cut is None:
-            return None
-        along = self._in_planes.take(cut.samples)
-        if component == "total":
-            power = along.power()[:, index]
-        elif self.field.measured:
-            power = np.abs(along.component(component)[:, index]) ** 2
-        else:  # one of two levels without phase, which only the result holds
-            magnitude = np.asarray(10 ** (self.level_db(component, index)[:, None] / 20), complex)
-            alone = replace(self.field, e_theta=magnitude, e_phi=0 * magnitude)
-            if self._in_planes is not self.field:
-                alone = with_planes(alone, _INTERPOLATED_PLANES)
-            power = alone.power()[cut.samples, 0]
-        return broken(cut.theta_deg, decibels(power))
-
-    def az_el_cut_db(self, component: str, index: int, axis: str) -> tuple[Real, Real] | None:
-        """Azimuth or elevation and the level, on the brightest line along it."""
-        line = self._lines.brightest(axis, self.level_db("total", index)) if axis in self.az_el else None
-        if line is None:
-            return None
-        return broken(line.angle_deg, self.level_db(component, index)[line.samples])
-
-    @cached_property
-    def _lines(self) -> AzElLines:
-        return AzElLines(self.field)
-
-
-def _key_figures(result: xr.Dataset) -> list[Shown]:
-    figures = in_brief(result)
-    if "directivity_dbi" in figures:
-        label = f"Directivity, {100 * float(result['coverage']):.0f} % of sphere"
-        figures["directivity_dbi"] = figures["directivity_dbi"]._replace(label=label)
-    return list(figures.values())
 
 
 class NearField:
@@ -233,9 +136,23 @@ class Viewed:
         return is_simulated(self.measurement)
 
     @property
+    def antenna(self) -> str:
+        """Its name, if the file has one."""
+        return " ".join(readable(str(self.measurement.attrs.get("antenna", ""))).split())
+
+    @property
     def quantity(self) -> Quantity:
         name, unit = LEVELS[self.measurement.attrs["quantity"]]
         return Quantity(name[:1].upper() + name[1:], unit)
+
+    @property
+    def gates_strongest_path(self) -> bool:
+        """Whether the strongest path lies in the middle half of its gate."""
+        attrs = self.measurement.attrs
+        if isinstance(self.response, str) or "gate_s" not in attrs:
+            return False
+        delay_s, level_db = self.response
+        return bool(abs(delay_s[level_db.argmax()] - attrs["gate_center_s"]) < attrs["gate_s"] / 4)
 
     @property
     def is_aperture(self) -> bool:
@@ -297,7 +214,7 @@ def _arguments(parameters: Sequence[Parameter], texts: Texts) -> dict[str, Any]:
 
 def _without_gate(measurement: xr.Dataset, texts: Texts, source: object, listener: Listener) -> Viewed:
     usual_correction = None if texts.get(CORRECT.name) else usual_choice(measurement)
-    arguments = _arguments(PATTERN.parameters, texts)
+    measurement, arguments = with_gain_standard(measurement, _arguments(PATTERN.parameters, texts))
     if usual_correction:
         arguments[CORRECT.name] = usual_correction
     return replace(

@@ -1,188 +1,158 @@
-"""The Analyse page's views, and the controls that they share."""
+"""The middle of the Analyse page: the controls, the key figures, and the view in front."""
 
-import numpy as np
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QSlider, QStackedWidget, QTabWidget, QWidget
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-from mmrange.analysis._catalogue.choices import AZ_EL_NAMES, COMPONENT_NAMES
-from mmrange.analysis._result import Real
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QMenu, QStackedWidget, QToolButton, QWidget
+
+from mmrange.app._figures.charts.chart import Chart, Marker
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.projections import PROJECTIONS
+from mmrange.app._window.views.analyse.chart_view import ChartView, Markers
+from mmrange.app._window.views.analyse.comparison_view import ComparisonView
+from mmrange.app._window.views.analyse.controls import Controls
+from mmrange.app._window.views.analyse.cut_charts import cut_chart, polar_chart
+from mmrange.app._window.views.analyse.mask_button import MaskButton
+from mmrange.app._window.views.analyse.sweep_chart import sweep_chart
 from mmrange.app._window.views.findings_view import KeyFigures
 from mmrange.app._window.views.gate_view import GateView
 from mmrange.app._window.views.image_view import ImageView
-from mmrange.app._window.views.pattern_views import (
-    CutView,
-    MapView,
-    NearFieldView,
-    PolarView,
-    SweepView,
-    View,
-)
+from mmrange.app._window.views.pattern_views import MapView, NearFieldView, View
 from mmrange.app._window.views.result_view import ResultView
 from mmrange.app._window.views.scene import Layer, Scene, Tab
 from mmrange.app._window.views.surface_view import SurfaceView
-from mmrange.app._window.widgets.basic import Choice, check_box, column, holder, label, row
-from mmrange.data._findings import Footnotes
-from mmrange.data._measurement import is_power
+from mmrange.app._window.widgets.basic import column, tooltip
+
+_Drawing = ChartView | ComparisonView | View | SurfaceView
+_WITH_KEY_FIGURES = (Tab.CUTS, Tab.POLAR, Tab.MAP, Tab.SURFACE, Tab.TIME_GATE)
 
 
 class Viewer(QWidget):
-    """The tabs with the views, under the choice of frequency, component, plane and scale."""
+    """Draws the view in front, and no other."""
 
-    turned = Signal()
-    """Another tab is in front."""
+    changed = Signal()
+    """A control or a marker has changed."""
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
+        self.tab = Tab.CUTS
+        self.scene: Scene | None = None
         self._layers: list[Layer] = []
         self._hint = ""
-        self.scene: Scene | None = None
-        self._last_name = ""
-        self._last_frequency_hz: Real | None = None
-        self._last_quantity: tuple[str, str] | None = None
-        """These are those of the file that was shown last, so that the controls keep their place for the next."""
-        self.slider = QSlider(Qt.Orientation.Horizontal)
-        self.slider.setToolTip("The frequency. The arrow keys step through them.")
-        self.slider.valueChanged.connect(self.redraw)
-        self._frequency = label(bold=True)
+        self._markers: Markers = {}
+        self.marker_button = self._marker_button()
+        self.mask_button = MaskButton(context)
+        self.controls = Controls(self.marker_button, self.mask_button)
+        for changed in (self.controls.changed, self.mask_button.changed):
+            changed.connect(self.redraw)
+            changed.connect(self.changed)
         self.figures = KeyFigures()
-        self._frequency.setMinimumWidth(self.fontMetrics().horizontalAdvance("0000.000 GHz"))
-        self.component = Choice([], "The component of the field", self.redraw)
-        self.plane = Choice([], "The plane of the cut", self.redraw)
-        self.projection = Choice(
-            [(title, name) for name, title in PROJECTIONS.items()], "The map's axes", self.redraw
-        )
-        self.span = Choice(
-            [(f"{db} dB", db) for db in (10, 20, 30, 40, 50, 60, 80)],
-            "How far down the scale goes",
-            self.redraw,
-        )
-        self.span.choose(30)
-        tip = "Each file against its own peak of total power. Files whose levels mean different things always are."
-        self.normalised = check_box("Normalise", tip, self.redraw)
-        self.gate = GateView(context)
+        self.gate = GateView(context, self._markers)
         self.image = ImageView(context)
+        self.comparison = ComparisonView(context, self._markers)
         self.result = ResultView(context)
-        self.views: dict[Tab, View | SurfaceView] = {
-            Tab.CUTS: CutView(context),
-            Tab.POLAR: PolarView(context),
+        self.near_field = NearFieldView(context)
+        self.views: dict[Tab, _Drawing] = {
+            Tab.CUTS: ChartView(context, cut_chart, self._markers),
+            Tab.POLAR: ChartView(context, polar_chart, self._markers),
             Tab.MAP: MapView(context),
             Tab.SURFACE: SurfaceView(context),
-            Tab.SWEEP: SweepView(context),
-            Tab.TIME_GATE: self.gate,
             Tab.IMAGE: self.image,
+            Tab.SWEEP: ChartView(context, sweep_chart, self._markers),
+            Tab.TIME_GATE: self.gate,
+            Tab.COMPARISON: self.comparison,
         }
-        self.tabs = QTabWidget(documentMode=True)
-        self.near_field = NearFieldView(context)
-        self._maps = QStackedWidget()
-        for a_map in (self.views[Tab.MAP], self.near_field):
-            self._maps.addWidget(a_map)
-        pages: dict[Tab, QWidget] = {**self.views, Tab.MAP: self._maps, Tab.RESULT: self.result}
-        for tab in Tab:
-            self.tabs.addTab(pages[tab], tab.value)
-        self.tabs.currentChanged.connect(self._turned)
-        choices = self.component, self.plane, self.projection, self.span, self.normalised
-        self._controls = holder(row("Frequency", self.slider, self._frequency, *choices, grow=self.slider))
-        self.setLayout(column(self._controls, self.tabs, self.figures, spacing=4, grow=self.tabs))
+        self.stack = QStackedWidget()
+        for view in (*self.views.values(), self.near_field, self.result):
+            self.stack.addWidget(view)
+        for chart_view in self.stack.findChildren(ChartView):
+            chart_view.marked.connect(self.changed)
+        self.setLayout(column(self.controls, self.figures, self.stack, spacing=4, grow=self.stack))
+
+    def _marker_button(self) -> QToolButton:
+        menu = QMenu(self)
+        menu.addAction("Set a marker at the cursor", lambda: self._in_front(ChartView.add_marker))
+        menu.addAction("Remove all markers", lambda: self._in_front(ChartView.clear_markers))
+        made = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        made.setText("Markers")
+        made.setToolTip(
+            tooltip("A click in the plot sets one too. Name and move it in the table under the plot.")
+        )
+        made.setMenu(menu)
+        return made
+
+    def _in_front(self, action: Any) -> None:
+        views = (
+            [self.comparison.cuts, self.comparison.sweep] if self.tab is Tab.COMPARISON else [self._view()]
+        )
+        for view in views:
+            action(view)
 
     @property
-    def tab(self) -> Tab:
-        return list(Tab)[self.tabs.currentIndex()]
+    def mask_path(self) -> Path | None:
+        return self.mask_button.path
 
-    def show_map(self) -> None:
-        self.tabs.setCurrentWidget(self._maps)
+    def charts(self) -> list[Chart]:
+        """What is on the screen. There is none of a view that no chart describes, like 3D."""
+        view = self.stack.currentWidget()
+        return view.charts() if isinstance(view, ChartView | ComparisonView | View | ResultView) else []
+
+    def state(self) -> dict[str, Any]:
+        """The controls and markers as JSON values."""
+        markers = [[unit, name, x] for unit, of_axis in self._markers.items() for name, x in of_axis]
+        return {**self.controls.state(), "markers": markers, "mask": str(self.mask_path or "")}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.controls.restore(state)
+        mask = state.get("mask")
+        self.mask_button.use(Path(mask) if mask and isinstance(mask, str) and "\0" not in mask else None)
+        self._markers.clear()
+        markers = state.get("markers")
+        for marker in markers if isinstance(markers, list) else ():
+            match marker:
+                case [str(unit), str(name), int() | float() as x] if abs(x) < 1e9:
+                    self._markers.setdefault(unit, []).append(Marker(name, float(x)))
 
     def show_hint(self, hint: str) -> None:
         self._layers = []
         self._hint = hint
-        self.scene = None
         self.redraw()
 
-    def show_layers(self, layers: list[Layer]) -> None:
-        data = layers[0].data
-        is_other_file = layers[0].name != self._last_name
-        self._last_name = layers[0].name
+    def show_layers(self, file: object, layers: list[Layer]) -> None:
+        """`file` tells the chosen file from the last one."""
         self._layers = layers
-        index = self._index_to_show(data.frequency_hz, are_tones=is_power(data.measurement))
-        self.slider.blockSignals(True)
-        self.slider.setMaximum(data.frequency_hz.size - 1)
-        self.slider.setValue(index)
-        self.slider.blockSignals(False)
-        self._last_frequency_hz = data.frequency_hz
-        if data.quantity != self._last_quantity:
-            self._last_quantity = data.quantity
-            self.normalised.setChecked(not data.quantity.is_absolute)
-        components = data.pattern.components if data.pattern else []
-        cuts: list[tuple[str, object]] = []
-        if data.pattern:
-            cuts += [(f"φ = {phi:g}°", phi) for phi in data.pattern.planes_deg]
-            cuts += [(AZ_EL_NAMES[name], name) for name in data.pattern.az_el]
-        self.component.offer(
-            [("Total power", "total"), *((f"{COMPONENT_NAMES[name]} component", name) for name in components)]
-        )
-        self.plane.offer(cuts)
-        if is_other_file and data.pattern:
-            self.plane.choose(data.pattern.cut_of_beam(index))
+        self.controls.offer(file, layers[0].data)
         self.redraw()
-
-    def _index_to_show(self, frequency_hz: Real, are_tones: bool) -> int:
-        """The frequency nearest to the one that was shown last, or else the middle one, or a fundamental."""
-        if self._last_frequency_hz is not None:
-            distance_hz = np.abs(frequency_hz - self._last_frequency_hz[self.slider.value()])
-            if np.isfinite(distance_hz).all():
-                return int(distance_hz.argmin())
-            if frequency_hz.size == self._last_frequency_hz.size:
-                return self.slider.value()
-        return 0 if are_tones else frequency_hz.size // 2
 
     def redraw(self) -> None:
-        """Draw the view in front, and no other."""
-        tab = self.tab
-        is_near_field = bool(self._layers and self._layers[0].data.near_field)
-        self._maps.setCurrentWidget(self.near_field if is_near_field else self.views[Tab.MAP])
-        self._fit_controls(tab)
-        if not self._layers:
-            self._frequency.clear()
-            self.figures.show_figures([], 0, Footnotes())
-            if tab in self.views:
-                self.views[tab].show_hint(self._hint)
-            return
-        mixed = _levels_differ_in_meaning(self._layers)
-        self.normalised.setEnabled(not mixed and tab is not Tab.IMAGE)
-        self.scene = Scene(
-            layers=self._layers,
-            index=self.slider.value(),
-            component=self.component.value,
-            phi_deg=None if self.plane.value in AZ_EL_NAMES else self.plane.value,
-            along=self.plane.value if self.plane.value in AZ_EL_NAMES else None,
-            span_db=self.span.value,
-            normalised=mixed or self.normalised.isChecked(),
-            projection=self.projection.value,
-        )
-        self._frequency.setText(self.scene.frequency)
-        data = self.scene.data
-        figures = data.pattern.key_figures if data.pattern else []
-        self.figures.show_figures(figures, self.scene.index, Footnotes(data.findings))
-        if tab is Tab.MAP and is_near_field:
-            self.near_field.show_scene(self.scene)
-        elif tab in self.views:
-            self.views[tab].show_scene(self.scene)
+        self.controls.fit(self.tab, self._layers)
+        mask = self.mask_button.mask_in_use
+        self.scene = replace(self.controls.scene(self._layers), mask=mask) if self._layers else None
+        view = self._view()
+        self.stack.setCurrentWidget(view or self.result)
+        for tool in (self.marker_button, self.mask_button):
+            tool.setVisible(isinstance(view, ChartView | ComparisonView))
+        self._show_key_figures()
+        if view and self.scene:
+            view.show_scene(self.scene)
+        elif view:
+            view.show_hint(self._hint)
 
-    def _fit_controls(self, tab: Tab) -> None:
-        self._controls.setEnabled(bool(self._layers) and tab not in (Tab.SWEEP, Tab.RESULT))
-        for control in (self.slider, self._frequency, self.component, self.normalised):
-            control.setEnabled(tab is not Tab.IMAGE)
-        self.plane.setVisible(tab in (Tab.CUTS, Tab.POLAR, Tab.TIME_GATE) and self.plane.count() > 0)
-        self.projection.setVisible(tab is Tab.MAP and self._maps.currentWidget() is not self.near_field)
-        self.figures.setVisible(tab not in (Tab.SWEEP, Tab.IMAGE, Tab.RESULT))
+    def _view(self) -> _Drawing | None:
+        if self.tab is Tab.MAP and self._layers and self._layers[0].data.near_field:
+            return self.near_field
+        return self.views.get(self.tab)
 
-    def _turned(self) -> None:
-        self.redraw()
-        self.turned.emit()
-
-
-def _levels_differ_in_meaning(layers: list[Layer]) -> bool:
-    """Whether the patterns can share no absolute scale. All kinds of gain can."""
-    quantities = {layer.data.quantity for layer in layers if layer.data.pattern}
-    return len(quantities) > 1 and not all(quantity.is_gain for quantity in quantities)
+    def _show_key_figures(self) -> None:
+        scene, result = self.scene, self.result.result
+        if self.tab is Tab.RESULT and result:
+            index = result.index_near(scene.data.frequency_hz[scene.index], scene.index) if scene else 0
+            figures = result.key_figures
+        elif self.tab in _WITH_KEY_FIGURES and scene and scene.data.pattern:
+            figures, index = scene.data.pattern.key_figures, scene.index
+        else:
+            figures, index = [], 0
+        self.figures.show_figures(figures, index)
+        self.figures.setVisible(bool(figures))

@@ -1,0 +1,104 @@
+"""Any number of antennas side by side: a table of their key figures, their cuts, and their levels over frequency."""
+
+from dataclasses import replace
+
+from PySide6.QtWidgets import QWidget
+
+from mmrange.analysis._display import NO_VALUE, Shown, marked, shown
+from mmrange.app._figures.charts.chart import Chart
+from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.views.analyse.chart_view import ChartView, Markers
+from mmrange.app._window.views.analyse.cut_charts import cut_chart
+from mmrange.app._window.views.analyse.figure_table import CellFindings, FigureTable
+from mmrange.app._window.views.analyse.sweep_chart import sweep_chart
+from mmrange.app._window.views.scene import Layer, Scene
+from mmrange.app._window.widgets.basic import column, label, row
+from mmrange.data._findings import naming, only_warnings
+
+_ALONE = "Tick other files in the list to compare them with this one."
+_MOST_ROWS = 8
+
+
+def _levels_over_frequency(scene: Scene) -> Chart | str:
+    """S11 has room only where there is nothing else."""
+    chart = sweep_chart(scene, with_s11=False)
+    return sweep_chart(scene) if isinstance(chart, str) else chart
+
+
+def _figures_of(layer: Layer) -> list[Shown]:
+    """A file's key figures over frequency, with its level on the axis and its S11."""
+    data = layer.data
+    figures = []
+    if "axis_db" in data.curves:
+        doubts = data.pattern.doubts_about("level") if data.pattern else naming(data.findings, "axis_db")
+        figures.append(marked(shown(data.curves, "axis_db"), doubts))
+    figures += data.pattern.key_figures if data.pattern else []
+    if "s11_db" in data.curves:
+        figures.append(marked(shown(data.curves, "s11_db"), naming(data.findings, "return_loss_db")))
+    return figures
+
+
+def table_of(scene: Scene, figures: list[list[Shown]]) -> tuple[list[Shown], CellFindings]:
+    """A row for each file. Figures share a column only if they share their name and their unit."""
+    indices = [scene.index_in(layer.data, scene.index) for layer in scene.layers]
+    columns = [
+        Shown("Antenna", "", [layer.name for layer in scene.layers]),
+        Shown(
+            "Frequency", "", [scene.frequency if index is not None else "not measured" for index in indices]
+        ),
+        Shown("Warnings", "", [str(len(only_warnings(layer.data.findings))) for layer in scene.layers]),
+    ]
+    findings: CellFindings = {
+        (i, 2): only_warnings(layer.data.findings) for i, layer in enumerate(scene.layers)
+    }
+    by_heading = [{(figure.label, figure.unit): figure for figure in of_file} for of_file in figures]
+    for heading in dict.fromkeys(heading for of_file in by_heading for heading in of_file):
+        cells = []
+        for i, (of_file, index) in enumerate(zip(by_heading, indices, strict=True)):
+            figure = of_file.get(heading)
+            cells.append(figure.cells[index] if figure and index is not None else NO_VALUE)
+            findings[i, len(columns)] = figure.findings if figure else ()
+        columns.append(Shown(*heading, cells))
+    return columns, findings
+
+
+class ComparisonView(QWidget):
+    """Each file is shown with its own options, like its reference and its gate."""
+
+    def __init__(self, context: WindowContext, markers: Markers) -> None:
+        super().__init__()
+        self.table = FigureTable(_MOST_ROWS)
+        self._hint = label(_ALONE, "hint", wrap=True)
+        self.cuts = ChartView(context, cut_chart, markers, with_table=False)
+        self.sweep = ChartView(context, _levels_over_frequency, markers, with_table=False)
+        self._figures: dict[object, list[Shown]] = {}
+        """By the data of each file, since they take a while to write out."""
+        plots = row(self.cuts, self.sweep, spacing=4)
+        for i in range(2):
+            plots.setStretch(i, 1)
+        self.setLayout(column(self.table, self._hint, plots, spacing=4, grow=plots))
+
+    def charts(self) -> list[Chart]:
+        return [chart for view in (self.cuts, self.sweep) if not view.isHidden() for chart in view.charts()]
+
+    def show_hint(self, hint: str) -> None:
+        self._figures = {}
+        for part in (self.table, self._hint, self.sweep):
+            part.hide()
+        self.cuts.show()
+        self.cuts.show_hint(hint)
+
+    def show_scene(self, scene: Scene) -> None:
+        self._figures = {
+            each.data: self._figures.get(each.data) or _figures_of(each) for each in scene.layers
+        }
+        self.table.show_columns(*table_of(scene, [self._figures[layer.data] for layer in scene.layers]))
+        self.table.show()
+        self._hint.setVisible(len(scene.layers) == 1)
+        for view in (self.cuts, self.sweep):
+            view.show_scene(replace(scene, shows="level"))
+        has_sweep = bool(self.sweep.charts()) and any(
+            each.data.frequency_hz.size > 1 for each in scene.layers
+        )
+        self.sweep.setVisible(has_sweep)
+        self.cuts.setVisible(bool(self.cuts.charts()) or not has_sweep)
