@@ -12,7 +12,7 @@ from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._settings.segments import partial_sweeps
-from mmrange.data._units import format_frequencies
+from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
@@ -46,6 +46,14 @@ def quick_sweep(settings: RangeSettings) -> Sweep:
     """A sweep of the whole band that takes a moment. Where only the analyser knows the band, it has no ends yet."""
     low_hz, high_hz = settings.ports.limits_hz or (None, None)
     return _QuickSweep.model_construct(start=low_hz, stop=high_hz, points=21, if_bandwidth=1000.0)
+
+
+def path_sweep(settings: RangeSettings) -> Sweep:
+    """A quick sweep whose step is fine enough for delays up to twice the direct path's, if a moment allows that."""
+    sweep = quick_sweep(settings)
+    low_hz, high_hz = settings.ports.limits_hz or (0.0, 0.0)
+    needed = math.ceil((high_hz - low_hz) * 2 * settings.radius / SPEED_OF_LIGHT) + 1
+    return sweep.model_copy(update={"points": min(max(needed, 221), 1101)})
 
 
 def _with_its_ends(sweep: Sweep, bench: Bench) -> Sweep:

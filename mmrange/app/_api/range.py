@@ -619,9 +619,8 @@ def _turn_receiver(guard: Guard, polarization: Polarization) -> None:
         return
     jog(guard, "theta", 0.0, relative=True)  # confirms the hook, and that the receiver may stand here
     point = Point(hook_deg=guard.hook_deg, polarization=polarization)
-    guard.remount(
-        guard.hook_deg, polarization, mounting_instruction(None, point, guard.settings), guard.direction()
-    )
+    instruction = mounting_instruction(None, point, guard.settings, guard.hook_deg)
+    guard.remount(guard.hook_deg, polarization, instruction, guard.direction())
 
 
 @contextlib.contextmanager

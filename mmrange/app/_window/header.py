@@ -65,7 +65,8 @@ class Header(QWidget):
     def _refresh(self) -> None:
         status = self._station.status
         settings = self._station.range_file.settings
-        self.receiver.setText(receiver_text(settings, status) if status else "Not connected")
+        unconnected = "Connection lost" if self._station.is_lost else "Not connected"
+        self.receiver.setText(receiver_text(settings, status) if status else unconnected)
         probe = status.probe if status else "not read"
         self.probe.setVisible(may_have_probe(settings, status))
         self.probe.setText(f"Probe: {probe}")

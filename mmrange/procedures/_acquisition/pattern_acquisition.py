@@ -90,7 +90,7 @@ class PatternAcquisition(MovingAcquisition):
         is_remounted = before and self._guard.settings.polarization.remounts(before.mounting, point.mounting)
         if before and (self._revisitor.due or is_remounted):
             self._revisitor.revisit(index)
-        if instruction := mounting_instruction(before, point, self._guard.settings):
+        if instruction := mounting_instruction(before, point, self._guard.settings, self._guard.hook_deg):
             self._guard.remount(point.hook_deg, point.polarization, instruction, point.direction)
             self._recorder.log("manual", f"{instruction}: done.")
         self._recall(index)

@@ -25,7 +25,7 @@ class StageAcquisition(MovingAcquisition):
         if self._placer.last is not None:
             return
         if self._guard.settings.polarization.remounts((self._guard.hook_deg, ""), point.mounting):
-            instruction = mounting_instruction(None, point, self._guard.settings)
+            instruction = mounting_instruction(None, point, self._guard.settings, self._guard.hook_deg)
             self._guard.remount(point.hook_deg, point.polarization or None, instruction, point.direction)
             self._recorder.log("manual", f"{instruction}: done.")
         self._placer.move_receiver(point)

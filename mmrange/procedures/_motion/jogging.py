@@ -222,6 +222,8 @@ def _set_hook(guard: Guard, hook_deg: float) -> None:
             remedy=f"choose from {', '.join(f'{offset:g}' for offset in offsets)}",
             key="hook.offsets",
         )
+    if hook_deg == guard.hook_deg:
+        return
     guard.slide_hook(hook_deg, then=router.direction(_free_pose(router, guard.pose(), hook_deg), hook_deg))
 
 

@@ -165,13 +165,17 @@ def _sweeps_per_point(settings: RangeSettings) -> int:
     return 2 if settings.fitted.two_port else 1
 
 
-def mounting_instruction(before: Point | None, point: Point, settings: RangeSettings) -> str:
-    """What the operator must do for `point`. Nothing is taken as known at the start of a run."""
+def mounting_instruction(
+    before: Point | None, point: Point, settings: RangeSettings, confirmed_hook_deg: float | None = None
+) -> str:
+    """What the operator must do for `point`. At the start of a run, only a confirmed hook is taken as known."""
     geometry = settings.positioner
     by_hand = settings.polarization.by_hand
     if before is None:
-        # A hook that has one offset is named only beside a polarisation.
-        sets_hook = geometry.has_hook and (by_hand or len(settings.hook.offsets) > 1)
+        if len(settings.hook.offsets) > 1:
+            sets_hook = geometry.has_hook and confirmed_hook_deg != point.hook_deg
+        else:  # nobody is asked for a hook's only offset, so it is named beside a polarisation, unless it is none
+            sets_hook = geometry.has_hook and by_hand and point.hook_deg != 0
         turns_receiver = by_hand and bool(point.polarization)
     else:
         sets_hook = before.hook_deg != point.hook_deg

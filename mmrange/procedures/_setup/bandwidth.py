@@ -57,7 +57,7 @@ def try_bandwidth(guard: Guard, plan: Plan, keeper: StateKeeper, say: Callable[[
         keeper.switch_to(place.polarization)
 
     guard.confirm_hook()
-    if instruction := mounting_instruction(None, first, guard.settings):
+    if instruction := mounting_instruction(None, first, guard.settings, guard.hook_deg):
         guard.remount(first.hook_deg, first.polarization, instruction, places[0].direction)
     measure_s21(first.states)  # a trial, against which a stale first trace shows
     powers = []

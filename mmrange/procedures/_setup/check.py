@@ -17,7 +17,7 @@ from mmrange.procedures._motion.jogging import range_status
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.range_state import RangeState
 from mmrange.procedures._planning.receiving import read_receiver, receiver_findings
-from mmrange.procedures._sweeper import Sweeper, mean_level_db, quick_sweep
+from mmrange.procedures._sweeper import Sweeper, mean_level_db, path_sweep
 
 _Status = Literal["ok", "warning", "failed"]
 _Lines = Iterator[tuple[_Status, str]]
@@ -155,7 +155,7 @@ def _check_sweep(bench: Bench, control: Control) -> _Lines:
     extender = bench.settings.extender
     two_port = bench.settings.fitted.two_port
     bench.extender.prepare(bench.analyzer, two_port)  # this sweep is one-way, but a scan's may not be
-    sweeper = Sweeper(bench, quick_sweep(bench.settings), control)
+    sweeper = Sweeper(bench, path_sweep(bench.settings), control)
     frequency_hz = sweeper.setup.frequency_hz
     span = f"{format_frequency(frequency_hz[0])} to {format_frequency(frequency_hz[-1])}"
     converter = (sweeper.converter.name or extender.band or "The extender") if extender else "On coax, it"

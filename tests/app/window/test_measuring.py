@@ -34,7 +34,7 @@ def test_plan_measure_stop_reopen_resume_analyse_and_export(start, tmp_path, cli
     person.click("Measure this scan")
     person.click("Start")
     person.confirm_hook()
-    assert person.do_step() == "Set the hook to 0° and turn the receiver to theta polarisation."
+    assert person.do_step() == "Turn the receiver to theta polarisation."
     assert person.question().text == "Turn the receiver to phi polarisation."
     assert np.isfinite(person.measure._live.level_db(0)).sum() == 24  # the map has every direction so far
     person.click("stop", person.prompt)

@@ -54,6 +54,7 @@ def test_the_plan_has_the_runs_duration_and_only_the_hook_needs_a_person(tmp_pat
     lab = Lab(**range_changes("arc", by))
     plan = make_plan(a_scan(region=TWO_HOOKS), lab.range_file)
     assert [step.instruction for step in plan.manual_steps] == ["Set the hook to 0°", "Set the hook to 35°"]
+    lab.world.remount(35, "theta")  # a plan cannot know where the hook is, so it allows for setting it
     lab.run(plan.scan, tmp_path / "a.mmrun")
     assert lab.events_of("manual") == ["Set the hook to 0°: done.", "Set the hook to 35°: done."]
     assert lab.world.clock.now() == pytest.approx(plan.duration_s, rel=0.1)

@@ -181,7 +181,7 @@ class PromptDialog(QDialog):
         self._heard = self._station.said
         drawing = self._drawing
         settings = self._station.range_file.settings
-        has_hook = settings.positioner.has_hook
+        has_hook = settings.positioner.has_hook and any(settings.hook.offsets)
         drawing.offsets_deg = settings.hook.offsets if has_hook else ()
         drawing.is_planar = not settings.positioner.axes
         drawing.hook_deg = question.hook_deg

@@ -82,7 +82,9 @@ class RangePage(QWidget):
         self._origin = button("Origin", "Bring the antenna to the centre of the sphere", lambda: None)
         self._origin.setMenu(self.origin_menu)
         self._calibrate = button("Calibrate…", "Measure calibration standards step by step", self.calibrate)
+        self._reconnect = button("Connect", "Connect again. Nothing moves.", self.reconnect)
         self._actions = [
+            self._reconnect,
             button(
                 "Home", "Home the axes that have lost their position, in the range file's order", self.home
             ),
@@ -122,8 +124,10 @@ class RangePage(QWidget):
             TracePlot(context, "Tick the box above to see the signal while you align the antenna."),
             TracePlot(context, "The live trace's impulse response shows here.", in_time=True),
         )
+        self.delay_plot = self._plots[1]
         self.log = text_box("What the range does and finds is listed here. Try Check.")
-        context.logged.connect(self.log.appendPlainText)
+        context.logged.connect(self._add_to_log)
+        self.log.verticalScrollBar().rangeChanged.connect(self._follow_the_log)
         traces = holder(
             column(row(self.live, self._points, self._bandwidth, None), *self._plots, self.reading)
         )
@@ -131,6 +135,9 @@ class RangePage(QWidget):
         left = holder(column(self.choice, moving, grow=moving))
         self.setLayout(row(splitter("range", {left: 600, right: 740})))
         context.refreshed.connect(self._refresh)
+
+    def reconnect(self) -> None:
+        self._context.work("Connecting", lambda listener: self._station.connect())
 
     def home(self) -> None:
         def work(guard: Guard, listener: Listener) -> None:
@@ -157,6 +164,16 @@ class RangePage(QWidget):
 
     def calibrate(self) -> None:
         CalibrationDialog(self._context, self._scan, self._calibrated)
+
+    def _add_to_log(self, line: str) -> None:
+        self.log.appendPlainText(line)
+        self._follow_the_log()
+
+    def _follow_the_log(self) -> None:
+        """Show the last line. Qt alone stops following once a banner or a dialog has changed the box's height."""
+        bar = self.log.verticalScrollBar()
+        if not bar.isSliderDown():
+            bar.setValue(bar.maximum())
 
     def _move(
         self, title: str, work: Callable[[Guard, Listener], object], done: str = "", analyzer: bool = False
@@ -220,6 +237,7 @@ class RangePage(QWidget):
         if not self.isVisible():
             return
         self.choice.refresh()
+        self._reconnect.setVisible(station.is_lost)
         self._panel.refresh()
         for action in self._actions:
             action.setEnabled(station.job is None)

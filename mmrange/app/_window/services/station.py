@@ -123,6 +123,11 @@ class Station:
         return self._session is not None
 
     @property
+    def is_lost(self) -> bool:
+        """Whether the range is still held, so that Stop reaches its axes, though an instrument does not answer."""
+        return self.is_open and self.status is None and self.job is None
+
+    @property
     def pace(self) -> float | None:
         """Range seconds in a real second, or None for as many as the PC manages."""
         settings = self.range_file.settings

@@ -226,13 +226,21 @@ class TracePlot(Plot):
             )
             return
         if self._in_time:
-            self.set_titles("Delay (ns)", "Impulse response (dB)")
+            self.set_titles(self._delay_title(swept), "Impulse response (dB)")
         else:
             self.set_titles("Frequency (GHz)", "Level (dB)")
         curves = [self._curve(swept, name) for name in self._names]
         self.set_curves(curves)
         self.fit(curves, 20 if len(curves) > 1 else 10)
         self.set_hint("")
+
+    def _delay_title(self, swept: Swept) -> str:
+        """It says so if the step is too coarse for the direct path, which then shows at a wrong delay."""
+        period_s = 1 / (swept.frequency_hz[1] - swept.frequency_hz[0])
+        direct_s = self.context.station.range_file.settings.radius / SPEED_OF_LIGHT
+        if direct_s < 0.9 * period_s:  # the last tenth is drawn before zero
+            return "Delay (ns)"
+        return f"Delay (ns), aliased: the step folds it every {period_s * 1e9:.3g} ns"
 
     def _show_tones(self, swept: Swept) -> None:
         """Draw a line for each tone, as a spectrum analyser shows them."""
