@@ -1,5 +1,7 @@
 """One known beam and match, in the forms that people and their scripts give a table."""
 
+import contextlib
+
 import numpy as np
 import openpyxl
 import pytest
@@ -122,6 +124,14 @@ def test_a_match_is_read_with_no_option(tmp_path, text):
 def test_cells_whose_unit_changes_are_refused(cli, tmp_path):
     path = written(tmp_path, "a.csv", "f,S11 (dB)\n800 MHz,-3\n900 MHz,-9\n1 GHz,-4\n")
     assert "line 4: '1 GHz'" in cli("info", path, status=2).err
+
+
+@pytest.mark.parametrize("form", ["Python's complex numbers", "units in the cells", "mostly words"])
+@pytest.mark.parametrize("cell", ["", "about -90"])
+def test_a_faulty_first_row_is_never_dropped_in_silence(tmp_path, form, cell):
+    text = (WITH_PHASE | LEVELS)[form].replace("-90°", "-90", 1).replace("-90", cell, 1)
+    with contextlib.suppress(mmrange.InputError):
+        assert warnings_of(mmrange.load(written(tmp_path, "a.csv", text))) == ["empty-cells"]
 
 
 def test_remarks_at_the_side_of_a_sheet(cli, tmp_path):

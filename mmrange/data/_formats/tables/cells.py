@@ -90,13 +90,13 @@ class Table(Columns):
         self.headings = [names.get(column, heading) for column, heading in enumerate(self.written)]
         self.chosen = {column for column, name in names.items() if name}
         self.left_out = names.keys() - self.chosen
+        self._heading_lines = above[-_MOST_HEADING_ROWS:]
         self._make_rows_plain(above)
 
     def _make_rows_plain(self, above: list[str]) -> None:
-        rows = RowForms(self._lines, self._separator, self.written, self.headings)
-        rows.drop_repeated_headings(above[-_MOST_HEADING_ROWS:])
+        rows = RowForms(above, self._lines, self._separator, self.written, self.headings)
         rows.make_numbers_plain(self.first_row, self.chosen)
-        rows.add_places_of_blocks(above)
+        rows.add_places_of_blocks()
         is_rewritten = rows.written is not self.written
         self._lines, self._separator = rows.lines, rows.separator
         self.written, self.headings = rows.written, rows.headings
@@ -114,6 +114,8 @@ class Table(Columns):
         self.broken_rows, self.empty_rows = {}, []
         with contextlib.suppress(ValueError):
             return self._read_clean(numeric, text)
+        # A program that appends to its file writes the headings again.
+        self._lines = ["" if line in self._heading_lines else line for line in self._lines]
         rows = self._sound_rows([*numeric, *text])
         needed = max([*numeric, *text]) + 1
         for i, cells in rows:

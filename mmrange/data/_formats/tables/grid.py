@@ -33,6 +33,10 @@ class Rows(NamedTuple):
 
 def _codes(values: Real) -> tuple[Real, Index]:
     """The distinct values, and where each value is among them."""
+    starts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+    if starts.size < values.size / 4:  # a slow axis stands still for many rows
+        distinct, code = _codes(values[starts])
+        return distinct, np.repeat(code, np.diff(starts, append=values.size))
     distinct = np.unique(values)
     return distinct, np.searchsorted(distinct, values)
 
@@ -124,7 +128,9 @@ def _numbered_repeats(
 
 def on_grid(signal: Signal, rows: Rows) -> Signal:
     """A signal over (point, frequency), which is NaN where there is no row."""
-    grid = np.full((rows.of_point.size, rows.frequency_hz.size), np.nan, complex)
+    grid = np.empty((rows.of_point.size, rows.frequency_hz.size), complex)
+    if grid.size > rows.point.size:
+        grid.fill(np.nan)
     grid[rows.point, rows.frequency] = signal.values
     return signal._replace(values=grid)
 

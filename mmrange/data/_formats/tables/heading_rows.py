@@ -22,14 +22,19 @@ def joined(rows: list[list[str]], width: int) -> list[str]:
         names = above.pop()
         if len(names) >= width or count_known(names):
             headings = _with_units(names, headings)
-    elif above and not count_known(headings) and count_known(higher := joined(above, width)) > 1:
-        return higher  # the last row holds remarks
+    elif _are_remarks(headings) and count_known(higher := joined(above, width)) > 1:
+        return higher
     for upper in reversed(above):
         stacked = _stacked(upper, headings)
         if stacked is None:
             break
         headings = stacked
     return headings
+
+
+def _are_remarks(cells: list[str]) -> bool:
+    """Whether they are neither headings nor a faulty row, which must not be dropped in silence."""
+    return not count_known(cells) and not any(re.match(r"\(?[-+−]?\.?\d", cell) for cell in cells)
 
 
 def count_known(headings: list[str]) -> int:

@@ -27,22 +27,23 @@ class RowForms:
     """A table's lines and headings while they are made plain. What is added becomes a further column."""
 
     def __init__(
-        self, lines: list[str], separator: str | None, written: list[str], headings: list[str]
+        self,
+        above: list[str],
+        lines: list[str],
+        separator: str | None,
+        written: list[str],
+        headings: list[str],
     ) -> None:
+        """`above` are the titles and headings, and `lines` all that follows them."""
+        self._above = above
         self.lines = lines
         self.separator = separator
         self.written = written
         self.headings = headings
 
-    def drop_repeated_headings(self, above: Sequence[str]) -> None:
-        """A program that appends to its file writes them again."""
-        again = {line for line in above if line.strip(FILLER)}
-        if not again.isdisjoint(self.lines):
-            self.lines = ["" if line in again and not _place_in(line) else line for line in self.lines]
-
-    def add_places_of_blocks(self, titles: Sequence[str]) -> None:
+    def add_places_of_blocks(self) -> None:
         """Titles like "Phi = 90" or "# 77 GHz", of which one stands above each block of rows."""
-        place = next(filter(None, map(_place_in, reversed(titles[-4:]))), {})
+        place = next(filter(None, map(_place_in, reversed(self._above[-4:]))), {})
         named = {each.name for each in map(any_meaning, self.headings) if isinstance(each, Coordinate)}
         if not place or named & place.keys():
             return
@@ -56,7 +57,7 @@ class RowForms:
         lines = []
         for i, line in enumerate(self.lines):
             place = place | later.get(i, {})
-            is_row = i not in later and line.strip(FILLER) and not is_comment(line)
+            is_row = i not in later and self._is_row(line)
             added = map(_without_decimal_mark, place.values())
             lines.append(self._line([*self._cells(line), *added]) if is_row else "")
         self._replace(lines, list(place), list(place))
@@ -72,9 +73,7 @@ class RowForms:
         if not (units or complex_columns or any(map(GROUPED.fullmatch, first_row))):
             return
         lines = [
-            self._plain_line(line, units, complex_columns)
-            if line.strip(FILLER) and not is_comment(line)
-            else ""
+            self._plain_line(line, units, complex_columns) if self._is_row(line) else ""
             for line in self.lines
         ]
         for column, unit in units.items():
@@ -102,6 +101,9 @@ class RowForms:
             cells.append(found[2].replace(" ", "").replace("+-", "-") if found else "0")
             cells[column] = found[1] if found else cells[column]
         return self._line(cells)
+
+    def _is_row(self, line: str) -> bool:
+        return bool(line.strip(FILLER)) and not is_comment(line) and line not in self._above[-4:]
 
     def _cells(self, line: str) -> list[str]:
         """One for each heading. A row that has more keeps them, so that it is refused."""

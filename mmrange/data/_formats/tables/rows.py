@@ -15,7 +15,9 @@ GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \xa0\u202f'’]\d{3})+(?:[.,]\d*)?"
 """A number whose thousands are set off by spaces or apostrophes."""
 MAX_TITLE_LINES = 500
 _COMMENTS = ("#", "!", "%", "//")
-_KNOWN_HEADING = re.compile(r"freq|hz(?![a-z])|(?<![a-z])(db|deg|theta|phi)|[θφ]", re.IGNORECASE)
+_KNOWN_HEADING = re.compile(
+    r"freq|hz(?![a-z])|(?<![a-z])(db|deg|theta|phi|angle|azimuth|elevation)|[θφ]", re.IGNORECASE
+)
 _DESCRIBED_COLUMN = re.compile(
     r"\W*(?:(\d{1,3})(?:st|nd|rd|th|\.)? *col(?:umn)?|col(?:umn)? *(\d{1,3})) *[=:] *(.+)", re.IGNORECASE
 )
@@ -144,7 +146,7 @@ def _rows_below_headings(above: list[tuple[int, str]], separator: str | None, wi
     passed_words = False  # a line without numbers, which may be headings that we do not know
     for i, line in above:
         cells = split_cells(line, separator)
-        if not any(map(NUMBER.fullmatch, cells)):
+        if not any(NUMBER.fullmatch(cell) or COMPLEX.fullmatch(cell) for cell in cells):
             if _KNOWN_HEADING.search(line) and sum(map(bool, cells)) >= 2:
                 return rows
             passed_words = True

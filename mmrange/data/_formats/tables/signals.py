@@ -52,8 +52,8 @@ def _from_real_and_imaginary(table: Columns, parts: Mapping[str, Part]) -> Compl
         )
     real, imaginary = parts["re"], parts["im"]
     values = np.empty(real.numbers.size, complex)
-    values.real = real.numbers * real.meaning.factor
-    values.imag = imaginary.numbers * imaginary.meaning.factor
+    np.multiply(real.numbers, real.meaning.factor, out=values.real)
+    np.multiply(imaginary.numbers, imaginary.meaning.factor, out=values.imag)
     return values
 
 
