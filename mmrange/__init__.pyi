@@ -19,6 +19,7 @@ from mmrange.app._api.info import info as info
 from mmrange.app._api.init import init as init
 from mmrange.app._api.library import list_runs as list_runs
 from mmrange.app._api.library import tag_run as tag_run
+from mmrange.app._api.paper.figure import figure as figure
 from mmrange.app._api.plan import plan as plan
 from mmrange.app._api.range import Range as Range
 from mmrange.app._api.range import open_range as open_range
@@ -34,5 +35,6 @@ from mmrange.app._window.launch import gui as gui
 from mmrange.data._errors import InputError as InputError
 from mmrange.data._errors import MmrangeError as MmrangeError
 from mmrange.data._findings import Finding as Finding
+from mmrange.data._mask import load_mask as load_mask
 
 __version__: str

@@ -127,6 +127,8 @@ def use_toml(cli, name, body):
         assert cli("run", "own.toml", "--range", "steerable/range.toml", "-o", "own.mmrun", "--json").json[
             "complete"
         ]
+    elif "limit" in table:
+        Path("mask.toml").write_text(body, "utf-8")
     elif "step" in table:
         Path("campaign.toml").write_text(body, "utf-8")
     else:

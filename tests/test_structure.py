@@ -12,6 +12,7 @@ import pytest
 import mmrange
 from mmrange.analysis._registry import every_parameter
 from mmrange.app._api.files.reading_options import READING
+from mmrange.app._api.paper.options import LOOK
 from mmrange.app._console.wording import flag_of
 
 PACKAGE = Path(__file__).parents[1] / "mmrange"
@@ -154,7 +155,7 @@ def test_every_option_in_a_message_exists_on_the_command_line_and_in_python(tree
     flags |= {
         text.value for name in trees if name.startswith("mmrange.app._cli") for text in texts_of(trees[name])
     }
-    flags |= {parameter.option for parameter in (*every_parameter(), *READING)}
+    flags |= {parameter.option for parameter in (*every_parameter(), *READING, *LOOK)}
     assert {keyword for keyword in mentioned if flag_of(keyword) not in flags} == set()
     functions = [
         getattr(owner, name) for owner in (mmrange, mmrange.analysis, mmrange.Range) for name in dir(owner)

@@ -7,6 +7,7 @@ from mmrange.analysis._antenna.near_and_far import near_field as near_field
 from mmrange.analysis._near_field.aperture.aperture import aperture as aperture
 from mmrange.analysis._antenna.pattern import pattern as pattern
 from mmrange.analysis._antenna.gain import gain as gain
+from mmrange.analysis._limits.limits import limits as limits
 from mmrange.analysis._over_states.states import states as states
 from mmrange.analysis._three_antenna.three_antenna import three_antenna as three_antenna
 from mmrange.analysis._antenna.phase_center import phase_center as phase_center

@@ -13,17 +13,20 @@ from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._preparation.prepare import PREPARE, prepare
 from mmrange.analysis._registry import comparison
 from mmrange.analysis._running import run
+from mmrange.analysis._side_by_side import compare_many
 from mmrange.analysis._time_domain.gated_pattern import gated
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, worst_first
 from mmrange.data._history import findings_of
+from mmrange.data._mask import LimitMask
 from mmrange.data._wording import option
 
 
 def compare(
     a: xr.Dataset,
     b: xr.Dataset,
-    *,
+    *more: xr.Dataset,
+    mask: LimitMask | None = None,
     level: Literal["align", "keep"] | None = None,
     align_phase_center: bool = False,
     turns: Sequence[tuple[FixedAxis, float]] = (),
@@ -54,6 +57,11 @@ def compare(
     ----------
     a, b : xarray.Dataset
         The measurements. Both are prepared first, and B is brought to A.
+    *more : xarray.Dataset
+        With a third, or with a `mask`, all stand side by side. Each then goes through the same steps, with the same
+        `reference`, and none is brought to another.
+    mask : LimitMask, optional
+        From `mmrange.load_mask`. Each measurement is held against it, as by `limits`.
     level : {"align", "keep"}, optional
         Scale B to A, or not. By default B is scaled only if the two levels mean different things.
     align_phase_center : bool
@@ -84,6 +92,7 @@ def compare(
     xarray.Dataset
         The difference against A's peak as `stray_signal_db` and `rms_stray_signal_db`, the cuts of both, and the
         figures of each, like `a_directivity_dbi`. Two traces give only their curves over frequency.
+        Side by side, figures like `peak_realized_gain_dbi` are over (`file`, `frequency_hz`).
 
     Raises
     ------
@@ -93,6 +102,7 @@ def compare(
     if level not in (None, "align", "keep"):
         raise InputError(f"{option('level')}: {level!r} is not a choice", remedy="write align, keep")
     arguments = _without_none(
+        mask=mask,
         level=level,
         align_phase_center=align_phase_center,
         turns=turns,
@@ -114,6 +124,8 @@ def compare(
         memory_limit_bytes=memory_limit_bytes,
     )
     arguments |= _turned_off(drift=drift, stitch=stitch, balance=balance, parallax=parallax)
+    if more or mask:
+        return compare_many([a, b, *more], arguments)
     return run(comparison(), a, arguments, b).result
 
 

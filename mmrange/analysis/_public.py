@@ -13,17 +13,18 @@ import xarray as xr
 from mmrange.analysis._catalogue.methods import AUTO
 from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.parameter import Kind
-from mmrange.analysis._catalogue.shared import CUTS, GATING, PREPARATION, TO_GAIN
+from mmrange.analysis._catalogue.shared import CUTS, GATING, MASK, PREPARATION, TO_GAIN
 from mmrange.analysis._field.horn import Horn
 from mmrange.analysis._registry import description_of
 from mmrange.analysis._summary import show_summaries_of_results
 from mmrange.data._errors import InputError
 from mmrange.data._formats.plain_dataset import as_measurement
+from mmrange.data._mask import LimitMask
 from mmrange.data._states import require_one_state
 
 _SHARED_KINDS: dict[str, Kind] = {
     parameter.name: parameter.kind
-    for parameter in (*PREPARATION, *TO_GAIN, *GATING, *AUTO.parameters, *TRANSFORM, CUTS)
+    for parameter in (*PREPARATION, *TO_GAIN, *GATING, *AUTO.parameters, *TRANSFORM, CUTS, MASK)
 }
 _KINDS_WITHOUT_OPTION: dict[str, str] = {
     "measurement": "measurement",
@@ -51,12 +52,17 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def call(*positional: Any, **keywords: Any) -> xr.Dataset:
-        arguments = _by_name(signature, positional, keywords)
+        more = positional[len(_named(signature)) :] if "more" in signature.parameters else ()
+        arguments = _by_name(signature, positional[: len(positional) - len(more)], keywords)
         for name, value in arguments.items():
             check = CHECKS_BY_KIND.get(kinds.get(name, ""))
             if check:
                 arguments[name] = check(name, value)
-        returned: xr.Dataset = function(**arguments)
+        if more:
+            first = [arguments.pop(name) for name in _named(signature)]
+            returned: xr.Dataset = function(*first, *_measurements("more", more), **arguments)
+        else:
+            returned = function(**arguments)
         is_measurement = "point" in returned.dims and "analysis" not in returned.attrs
         # A step that had nothing to do shares its arrays with its argument.
         return returned.copy(deep=True) if is_measurement else returned
@@ -64,14 +70,17 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def _named(signature: inspect.Signature) -> list[str]:
+    """The arguments that may be given with their name or without."""
+    return [name for name, each in signature.parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD]
+
+
 def _by_name(
     signature: inspect.Signature, positional: tuple[Any, ...], keywords: dict[str, Any]
 ) -> dict[str, Any]:
     """The arguments of a call. None stands for the default, where there is one."""
     parameters = signature.parameters
-    names = [
-        name for name, parameter in parameters.items() if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
-    ]
+    names = _named(signature)
     if len(positional) > len(names):
         allowed = " and ".join(f"`{name}`" for name in names)
         problem = f"Only {allowed} may be given without a name" if names else "This takes no measurement"
@@ -172,6 +181,12 @@ def _feeds(name: str, value: object) -> object:
     return value
 
 
+def _mask(name: str, value: object) -> object:
+    if not isinstance(value, LimitMask):
+        raise InputError(f"`{name}` must be a mask", remedy="read its file with mmrange.load_mask", key=name)
+    return value
+
+
 CHECKS_BY_KIND: dict[str, Callable[[str, Any], object]] = {
     "measurement": _measurement,
     "measurement_of_states": _measurement_of_states,
@@ -186,5 +201,6 @@ CHECKS_BY_KIND: dict[str, Callable[[str, Any], object]] = {
     "network": _network,
     "known_gain": _known_gain,
     "feeds": _feeds,
+    "mask": _mask,
 }
 """By the kind of a parameter. Each refuses a value, or returns it as the analyses take it."""

@@ -49,6 +49,9 @@ def comparison() -> Analysis:
 
 def description_of(name: str) -> Analysis | None:
     """The description of the analysis that a result's attribute `analysis` names."""
+    if name == "side-by-side":
+        described: Analysis = importlib.import_module("mmrange.analysis._side_by_side").SIDE_BY_SIDE
+        return described
     return comparison() if name == "compare" else analysis_named(name)
 
 

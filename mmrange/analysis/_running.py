@@ -45,6 +45,8 @@ class Outcome(NamedTuple):
 def json_values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:
     """The JSON keys of a result with their values, apart from its warnings and findings."""
     values: dict[str, object] = {name: result[name].values for name in analysis.json_variables(result)}
+    if analysis.objects:
+        values = analysis.objects(result)
     for name, coordinate in (analysis.named_rows or {}).items():
         if name in result and result[name].dims == (coordinate,):
             values[name] = dict(
@@ -127,7 +129,7 @@ def _prepare_and_run(
     from mmrange.analysis._preparation.prepare import prepare
     from mmrange.analysis._time_domain.gated_pattern import gated
 
-    if DRIFT in analysis.before and (_has_field(measurement) or not others):
+    if DRIFT in analysis.before and (_has_field(measurement) or (analysis.needs_field and not others)):
         measurement = prepare(measurement, **_arguments_for(PREPARATION, arguments))
     turned_off = _arguments_for(CORRECTIONS, arguments)
     if turned_off and "reference" in arguments and _is_raw(arguments["reference"]):

@@ -64,6 +64,8 @@ class Analysis:
     """The transform comes before it unasked, so it has the options of that step without the switch."""
     takes_states: bool = False
     """It tells the states of a device apart itself. Any other analysis is given only one."""
+    needs_field: bool = True
+    """Without this, a file that holds S11 alone goes past the preparation."""
     scan_kind: Literal["pattern", "sar", "quiet-zone", "planar"] | None = None
     """The kind of scan that it needs, if only one will do."""
 
@@ -77,6 +79,8 @@ class Analysis:
     """The result's attributes that are JSON keys."""
     flags: tuple[str, ...] = ()
     """The variables and attributes that are stored as 0 and 1, and are false and true in JSON."""
+    objects: Callable[["xr.Dataset"], dict[str, Any]] | None = None
+    """Gives the JSON keys in place of the variables, where they hold lists of objects."""
 
     saves: str = ""
     """In words, the changed measurement that it can save, if any."""

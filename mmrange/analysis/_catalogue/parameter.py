@@ -32,6 +32,7 @@ Kind = Literal[
     "network",
     "span",
     "receiver",
+    "mask",
 ]
 _SEVERAL = (
     "feeds",
@@ -49,7 +50,7 @@ _SEVERAL = (
 _LISTS = ("values", "texts")
 """Of those, the kinds whose own description says how to give several."""
 _LONGEST_PLACEHOLDER = 28
-_FILES = ("measurement", "measurements", "feeds", "file", "distances", "samples", "network")
+_FILES = ("measurement", "measurements", "feeds", "file", "distances", "samples", "network", "mask")
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,7 @@ GATING = (
 CUTS = Parameter(
     "cuts_phi_deg", "--phi", "angles", "The plane of a cut.", default="0 and 90", label="Cuts at φ"
 )
+MASK = Parameter("mask", "--mask", "mask", "A file of limits over angle and frequency.")
 COMPONENT = Parameter("component", "--component", "choice", choices=COMPONENTS, default="the strongest")
 ANTENNA_SIZE = quantity(
     "antenna_size_m", "--antenna-size", "m", "For the check of 2D²/λ.", default="from the beam"

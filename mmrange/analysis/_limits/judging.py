@@ -60,6 +60,7 @@ class Judgement(NamedTuple):
     meaning: Meaning | None = None
     reason: str = ""
     """Why it is not judged, or in doubt."""
+    remedy: str = ""
 
 
 def worst_outcome(outcomes: Iterable[Outcome]) -> Outcome:
@@ -70,7 +71,7 @@ def worst_of(judgements: Sequence[Judgement]) -> Judgement:
     """The least margin of all, with the worst outcome and its reason."""
     closest = min(judgements, key=lambda each: (math.isnan(each.margin), each.margin))
     worst = min([closest, *judgements], key=lambda each: WORST_FIRST.index(each.outcome))
-    return closest._replace(outcome=worst.outcome, reason=worst.reason)
+    return closest._replace(outcome=worst.outcome, reason=worst.reason, remedy=worst.remedy)
 
 
 def holds_for(limit: MaskLimit, meaning: Meaning) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import xarray as xr
 
@@ -15,6 +15,7 @@ from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._digits import bounds_of
 from mmrange.analysis._display import NO_VALUE, shown
+from mmrange.analysis._limits.limits import verdict_json
 from mmrange.analysis._registry import analyses, comparison, report_parameters
 from mmrange.app._api.files.analyze import analyze_files
 from mmrange.app._api.files.arguments import Texts, options_as_typed
@@ -173,9 +174,12 @@ def _analyze(analysis: Analysis, task: Task, step: StepInput, listener: Listener
         overwrite=True,
         listener=listener,
     )
-    return StepResult(
-        analysed.values, analysed.findings, _headline(analysed.result), _bounds(analysed.result)
-    )
+    result = analysed.result
+    return StepResult(analysed.values, analysed.findings, _headline(result), _bounds(result), _limits(result))
+
+
+def _limits(result: xr.Dataset | None) -> list[dict[str, Any]]:
+    return [] if result is None or "verdict" not in result.attrs else verdict_json(result)["limits"]
 
 
 def _correct(method: Method, task: Task, step: StepInput, listener: Listener) -> StepResult:
@@ -220,4 +224,4 @@ def _report(task: Task, step: StepInput, listener: Listener) -> StepResult:
         overwrite=True,
         listener=listener,
     )
-    return StepResult(written.values, written.findings)
+    return StepResult(written.values, written.findings, limits=_limits(written.limits))

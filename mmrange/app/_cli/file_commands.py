@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import typer
 import xarray as xr
 
 from mmrange.analysis._display import Table, key_to_marks
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from mmrange.app._api.files.transform import Transformed
 
 _MOST_ROWS_OF_A_PATTERN = 12
+_EXIT_STATUSES = {"fail": 5, "not judged": 6, "in doubt": 6}
 
 
 def convert(output: Output, path: Path, texts: Texts) -> None:
@@ -60,6 +62,13 @@ def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Text
     footnotes = Footnotes(findings_of(analysed.result))
     output.warn(*analysed.findings, footnotes=footnotes)
     output.finish(analysed.values, _result_text(analysed.result, footnotes))
+    _exit_by_verdict(analysed.result.attrs.get("verdict"))
+
+
+def _exit_by_verdict(verdict: str | None) -> None:
+    """The work is done and printed by now, whatever a mask says of the antenna."""
+    if verdict in _EXIT_STATUSES:
+        raise typer.Exit(_EXIT_STATUSES[verdict])
 
 
 def _drawing(texts: Texts) -> Drawing | None:
@@ -169,7 +178,10 @@ def report(output: Output, path: Path, texts: Texts) -> None:
     text = f"Wrote {page}"
     if figures:
         text += f", and {len(figures)} figures into {texts['figures']}"
+    if written.limits is not None:
+        text += f"\n\n{_result_text(written.limits, Footnotes())}"
     output.finish(written.values, text)
+    _exit_by_verdict(None if written.limits is None else written.limits.attrs["verdict"])
 
 
 def plan_correction(output: Output, path: Path, range_path: Path | None, texts: Texts) -> None:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +19,7 @@ from mmrange.app._cli.declaring import (
     plain_option,
     with_options,
 )
+from mmrange.app._cli.figure import figure
 from mmrange.app._cli.options import Context, File, Overwrite, Plot, Range, Scan, argument, option
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ def add_commands(app: typer.Typer) -> None:
     app.command("convert", cls=DeferredCommand)(_convert)
     app.command("transform", cls=DeferredCommand)(_transform)
     app.command("compare", cls=DeferredCommand)(_compare)
+    app.command("figure", cls=DeferredCommand)(figure)
     app.command("report", cls=DeferredCommand)(_report)
     app.add_typer(deferred_group("Analyse a run or a pattern file.", _add_analyses), name="analyze")
     summary = "Remove stray signals from a pattern. The result is a measurement again."
@@ -138,19 +141,25 @@ def _transform() -> Command:
 
 
 def _compare() -> Command:
-    """Overlay two patterns or traces, and measure their difference."""
+    """Overlay two patterns or traces and measure their difference, or set several side by side."""
     from mmrange.analysis._antenna.compare import COMPARE
+    from mmrange.analysis._catalogue.shared import MASK
 
-    @with_options(*options_for(COMPARE.parameters), *_RESULT_OPTIONS, *_reading())
+    with_mask = replace(COMPARE, own=(*COMPARE.own, MASK))
+
+    @with_options(*options_for(with_mask.parameters), *_RESULT_OPTIONS, *_reading())
     def command(
         ctx: Context,
         a: Annotated[Path, argument("A", "Any readable file.")],
         b: Annotated[Path, argument("B", "The one that is brought to A.")],
+        more: Annotated[
+            list[Path] | None, argument("[C]...", "With more files, or a mask, all are treated alike.")
+        ] = None,
         **texts: Any,
     ) -> None:
         from mmrange.app._cli.file_commands import analyze
 
-        analyze(ctx.obj, COMPARE, [a, b], texts)
+        analyze(ctx.obj, with_mask, [a, b, *(more or ())], texts)
 
     return command
 

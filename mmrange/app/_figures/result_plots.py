@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from mmrange.analysis._catalogue.panels import Curves, OverFrequency
 from mmrange.analysis._registry import description_of
 from mmrange.app._figures import antenna_panels
+from mmrange.app._figures.charts.panels import trace_panels
 from mmrange.app._figures.comparison_plots import comparison_panels
 from mmrange.app._figures.correction_plots import corrections_panels, quiet_zone_panels, reflectivity_panels
 from mmrange.app._figures.lettering import shortened
@@ -49,6 +50,7 @@ DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
     "ranging-bias": ranging_panels,
     "ghosts": ghost_panels,
     "comparison": comparison_panels,
+    "traces": trace_panels,
 }
 """What a `Special` panel in the description of an analysis stands for."""
 

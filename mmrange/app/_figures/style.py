@@ -20,6 +20,7 @@ from matplotlib.projections.polar import PolarAxes
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._result import Real
+from mmrange.app._figures.charts.chart import Chart
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shortened
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
@@ -53,6 +54,8 @@ class Panel(NamedTuple):
     """It shows little of this result, so it is drawn only if it is named."""
     keys: tuple[str, ...] = EVERY_FIGURE
     """The JSON keys of the figures that it shows. It says so if a warning names one."""
+    charts: Sequence[Chart] = ()
+    """What it draws, if charts describe that already."""
 
 
 @contextlib.contextmanager

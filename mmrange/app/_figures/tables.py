@@ -37,6 +37,8 @@ _TABLES = {  # the first that a result has is its default
     "faults": ("fault",),
     "aperture": ("aperture_x_m", "aperture_y_m"),
     "states": ("state", "frequency_hz"),
+    "files": ("file", "frequency_hz"),
+    "limits": ("limit",),
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
     "azimuth": ("cut_az_deg", "frequency_hz"),
@@ -59,6 +61,17 @@ _EXPORTS = {
 }
 _OF_A_RADAR = ("dispersion", "ranging-bias", "ghosts")
 """The analyses whose figures hold for a radar's whole band, so that they have no row for each frequency."""
+_SIDE_BY_SIDE = {
+    "peak_db": "Peak",
+    "realized_gain_dbi": "Realised on axis",
+    "directivity_dbi": "Directivity",
+    "hpbw_phi0_deg": "HPBW, φ = 0°",
+    "hpbw_phi90_deg": "HPBW, φ = 90°",
+    "hpbw_az_deg": "HPBW, Az",
+    "hpbw_el_deg": "HPBW, El",
+    "side_lobe_db": "Side lobe",
+    "s11_db": "|S11|",
+}
 _LISTED_WHEN_EMPTY = ("scatterer", "ghost", "fault")
 _MOST_LISTED = 200
 _MOST_CURVE_ROWS = 25
@@ -76,11 +89,12 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
         )
     dims = tables[name]
     accepted = [dims]
-    if name in ("directions", "terms", "states"):
+    if name in ("directions", "terms", "states", "files"):
         accepted.append(dims[:1])
     elif name == "figures":
         accepted.append(())
     kept = result[[key for key, variable in result.data_vars.items() if variable.dims in accepted]]
+    kept = kept.drop_vars(["file_json", "is_measured"], errors="ignore")
     return kept.assign_coords({dim: result[dim] for dim in dims if dim in result.coords})
 
 
@@ -134,6 +148,8 @@ def text_tables(result: xr.Dataset, exports: bool = False) -> list[Table]:
 def _text_tables(result: xr.Dataset, exports: bool) -> list[Table]:
     titles = LIST_TITLES | _EXPORTS if exports and _is_of_radar(result) else LIST_TITLES
     lists = [_list_table(result, dim, title) for dim, title in titles.items() if result.sizes.get(dim)]
+    if "file" in result.dims:
+        return [_side_by_side_table(result)]
     if "scatterer" in result.dims or _is_of_radar(result):
         return lists
     if not result.sizes["frequency_hz"]:
@@ -150,6 +166,24 @@ def _text_tables(result: xr.Dataset, exports: bool) -> list[Table]:
     ]
     tables = state_tables(result, _MOST_LISTED) + tables
     return [*tables, _budget_table(result)] if "term" in result.coords else tables + lists
+
+
+def _side_by_side_table(result: xr.Dataset) -> Table:
+    """A row for each antenna, at a frequency that they share."""
+    from mmrange.analysis._side_by_side import of_file, shared_frequency_hz
+
+    frequency_hz = shared_frequency_hz(result)
+    files = [of_file(result, i).reindex(frequency_hz=[frequency_hz]) for i in range(result.sizes["file"])]
+    columns = [Shown("Antenna", "", result["antenna"].values.tolist())]
+    for key, label in _SIDE_BY_SIDE.items():
+        if key in result and any(each[key].notnull().any() for each in files):
+            own = [shown(each, key) for each in files]
+            unit = "" if key == "peak_db" else next(filter(None, (each.unit for each in own)), "")
+            cells = [each.cells[0] if unit else each.with_unit(0) for each in own]
+            columns.append(
+                Shown(label, unit, cells, tuple(finding for each in own for finding in each.findings))
+            )
+    return Table(f"At {format_frequency(frequency_hz)}", columns, "files")
 
 
 def _list_table(result: xr.Dataset, dim: str, title: str) -> Table:

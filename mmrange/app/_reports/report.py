@@ -13,6 +13,7 @@ from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORMING, idle_options
 from mmrange.analysis._display import Table, shown_frequencies
+from mmrange.analysis._limits.limits import LIMITS
 from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
@@ -118,6 +119,7 @@ def compose_report(
         source=file_name,
         created=str(measurement.attrs.get("created", ""))[:10],
         simulated=SIMULATED.neutral if any(map(is_simulated, [measurement, *datasets])) else "",
+        verdict=_verdict_of(results),
         remarks=Remarks(findings, sources),
         frequencies=list(frequencies.values()),
         summary=list(key_figures(datasets, frequencies).values()),
@@ -127,6 +129,16 @@ def compose_report(
     )
     every_finding = distinct([*without_repeats(findings), *illustrator.findings])
     return Report(page, illustrator.files, every_finding, restatements(findings))
+
+
+def _verdict_of(results: Results) -> dict[str, object]:
+    """What the page's head says of a mask."""
+    result = results.get(LIMITS)
+    return (
+        {key: result.attrs[key] for key in ("mask", "verdict", "passed")}
+        if isinstance(result, xr.Dataset)
+        else {}
+    )
 
 
 def _own_findings(arguments: Arguments, results: Results) -> list[Finding]:

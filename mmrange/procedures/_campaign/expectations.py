@@ -52,6 +52,23 @@ def check_limits(step: Step, record: Record) -> list[LimitCheck]:
     return checks
 
 
+def check_of_mask(limit: Mapping[str, Any]) -> LimitCheck:
+    """A limit that is not judged fails, as a missing value does."""
+    margin = limit["margin"] if math.isfinite(limit["margin"]) else None
+    return LimitCheck(
+        name=limit["name"],
+        min=0.0,
+        max=None,
+        passed=limit["verdict"] in ("pass", "in doubt"),
+        failed_hz=[],
+        lowest=margin,
+        highest=margin,
+        missing=int(limit["verdict"] == "not judged"),
+        doubts=["mask"] if limit["verdict"] == "in doubt" else [],
+        text=limit["text"],
+    )
+
+
 def _noise_decides(check: LimitCheck, bounds: Sequence[float | None]) -> bool:
     """Whether both a value and a limit lie beyond what the data can show, where either may be the larger."""
     floor, ceiling = bounds

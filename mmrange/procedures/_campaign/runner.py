@@ -30,7 +30,7 @@ from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.measuring import measure, resume
 from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._campaign.earlier_path import check_path_of_run, pass_on_earlier_paths
-from mmrange.procedures._campaign.expectations import check_limits, figures_of
+from mmrange.procedures._campaign.expectations import check_limits, check_of_mask, figures_of
 from mmrange.procedures._campaign.held_range import HeldRange
 from mmrange.procedures._campaign.outside import notify
 from mmrange.procedures._campaign.schedule import Slot, ordered, timeline
@@ -341,11 +341,12 @@ class Runner:
                 figures=figures_of(result.values),
                 headline=result.headline,
                 bounds={name: list(span) for name, span in result.bounds.items()},
+                checks=[check_of_mask(limit) for limit in result.limits],
             )
             record.keep_findings(distinct([*collector.findings, *result.findings]))
             send_all(collector, worst_first(result.findings))
         pass_on_earlier_paths(task, record, self.records)
-        record.checks = check_limits(task.step, record)
+        record.checks = [*record.checks, *check_limits(task.step, record)]
         return record
 
     def _measure(self, task: Task, listener: Listener) -> Record:

@@ -51,6 +51,8 @@ class LimitCheck(TypedDict):
     """At how many frequencies the data does not give it."""
     doubts: NotRequired[list[str]]
     """The codes of the warnings that name the figure, and "noise" if the noise decides the verdict."""
+    text: NotRequired[str]
+    """For a limit of a mask, how it has turned out. The figure is then its worst margin."""
 
 
 @dataclass
@@ -107,6 +109,8 @@ class Record:
 
     def check_text(self, check: LimitCheck) -> str:
         """How one of its limits has turned out, as a sentence."""
+        if "text" in check:
+            return f"{check['text']}."
         return _check_text(check, self.bounds.get(check["name"], [None, None]))
 
 

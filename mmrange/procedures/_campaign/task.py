@@ -24,6 +24,8 @@ class StepResult(NamedTuple):
     """Its chief figures, as a sentence."""
     bounds: Mapping[str, tuple[float | None, float | None]] = {}
     """For a figure that the noise limits, the lowest and the highest value that the data can show."""
+    limits: Sequence[Mapping[str, Any]] = ()
+    """How each limit of a mask has turned out, as in the JSON of `analyze limits`."""
 
 
 @dataclass

@@ -7,6 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.shared import MASK
+from mmrange.analysis._registry import built_in
 from mmrange.analysis._running import Outcome, json_values, run
 from mmrange.app._api.files.gain_standard import standard_files, with_gain_standard
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
@@ -61,7 +63,11 @@ def analyze_files(
         overwrite,
         input_files([*paths, *standard_files(arguments)], arguments, reading),
     )
-    outcome = _run_on_files(analysis, paths, arguments, reading, listener)
+    if analysis.name == "compare" and (len(paths) > 2 or MASK.name in arguments):
+        analysis = built_in("side-by-side")
+        outcome = _set_side_by_side(paths, arguments, reading, listener)
+    else:
+        outcome = _run_on_files(analysis, paths, arguments, reading, listener)
     listener(Phase("Writing"))
     findings = findings_of(outcome.result)
     if drawing:
@@ -90,6 +96,20 @@ def _run_on_files(
         for side, path in zip("ab", paths, strict=True):
             outcome.result.attrs[side] = readable(path.resolve().name)
     return outcome
+
+
+def _set_side_by_side(
+    paths: Sequence[Path], arguments: Arguments, reading: ReadOptions, listener: Listener
+) -> Outcome:
+    from mmrange.analysis._side_by_side import SIDE_BY_SIDE, compare_many
+
+    listener(Phase("Reading"))
+    reading = shared_out(reading, paths, SIDE_BY_SIDE.parameters, arguments)
+    measurements = [read_measurement(path, reading) for path in paths]
+    arguments = {**arguments, **with_files_read(SIDE_BY_SIDE.parameters, arguments, reading)}
+    listener(Phase("Analysing"))
+    result = compare_many(measurements, arguments, with_gain_standard)
+    return Outcome(result.assign_coords(file=[readable(str(path)) for path in paths]), xr.Dataset())
 
 
 def _check_outputs(

@@ -319,6 +319,12 @@ def _steps_m(values: Numbers | None) -> tuple[float, ...]:
     return steps_m
 
 
+def _read_mask(path: Path) -> object:
+    from mmrange.data._mask import load_mask
+
+    return load_mask(path)
+
+
 READERS: dict[Kind, Callable[[Path, ReadOptions], object]] = {
     "measurement": read_beside,
     "measurements": read_beside,
@@ -328,6 +334,7 @@ READERS: dict[Kind, Callable[[Path, ReadOptions], object]] = {
     "samples": read_if_samples,
     "feeds": lambda path, reading: read_feed(path),
     "network": lambda path, reading: read_ports(path),
+    "mask": lambda path, reading: _read_mask(path),
 }
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple, Unpack, get_args
+from typing import Any, Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._limits.limits import verdict_json
 from mmrange.analysis._public import CHECKS_BY_KIND
 from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.checks import about_option, check_keywords, choice_of
@@ -16,7 +18,7 @@ from mmrange.app._api.files.gain_standard import with_gain_standard
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.report_options import ReportOptions
 from mmrange.app._api.files.sharing import shared_out
-from mmrange.app._reports.analyses import run_analyses
+from mmrange.app._reports.analyses import run_analyses, successful
 from mmrange.app._reports.report import compose_report, sources_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
@@ -44,6 +46,12 @@ class FigureFolder(NamedTuple):
 class WrittenReport(Written):
     restated: list[Finding] = field(repr=False)
     """The findings whose cause another states, and which a person therefore need not read."""
+    limits: xr.Dataset | None = field(default=None, repr=False)
+    """The result of `analysis.limits`, if a mask was given."""
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return super().values | ({} if self.limits is None else verdict_json(self.limits))
 
 
 def report(
@@ -81,7 +89,8 @@ def report(
     Returns
     -------
     Written
-        With the fields `files` (the page first), `simulated` and `findings`.
+        With the fields `files` (the page first), `simulated` and `findings`. With a `mask`, `limits` is
+        the result of `analysis.limits`.
 
     Raises
     ------
@@ -94,7 +103,7 @@ def report(
     """
     check_keywords("report", options, {parameter.name for parameter in report_parameters()})
     measurement = as_measurement(measurement)
-    arguments = _checked_arguments(options)
+    arguments = checked_arguments(report_parameters(), options)
     target = Path(path)
     _check_page(target, overwrite, [Path(source) for source in sources_of(measurement, arguments)])
     folder = figure_folder(
@@ -105,10 +114,10 @@ def report(
     return _write_report(measurement, target, arguments, stated_options, folder, overwrite, ignore)
 
 
-def _checked_arguments(options: Mapping[str, object]) -> dict[str, object]:
+def checked_arguments(described: Iterable[Parameter], options: Mapping[str, object]) -> dict[str, Any]:
     """Check a script's values as the public analyses do. A wrong choice must not just leave a section out."""
-    parameters = {parameter.name: parameter for parameter in report_parameters()}
-    arguments: dict[str, object] = {}
+    parameters = {parameter.name: parameter for parameter in described}
+    arguments: dict[str, Any] = {}
     for keyword, value in options.items():
         parameter = parameters[keyword]
         if value is None:
@@ -183,10 +192,11 @@ def _write_report(
     listener: Listener,
 ) -> WrittenReport:
     measurement, arguments = with_gain_standard(measurement, arguments)
+    results = run_analyses(measurement, arguments, listener)
     composed = compose_report(
         measurement,
         arguments,
-        run_analyses(measurement, arguments, listener),
+        results,
         stated_options=list(stated_options),
         figure_formats=figures.formats if figures else (),
         listener=listener,
@@ -201,6 +211,7 @@ def _write_report(
     for path, content in figure_files.items():
         write_bytes(path, content)
     write_bytes(target, composed.page)
+    limits = next((each for each in successful(results) if "verdict" in each.attrs), None)
     return WrittenReport(
-        [target, *figure_files], composed.findings, is_simulated(measurement), composed.restated
+        [target, *figure_files], composed.findings, is_simulated(measurement), composed.restated, limits
     )

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from mmrange.analysis._antenna.gain import KnownGain
     from mmrange.analysis._near_field.receiver_choice import GivenReceiver
+    from mmrange.data._mask import LimitMask
 
 
 class ReportOptions(TypedDict, total=False):
@@ -35,6 +36,9 @@ class ReportOptions(TypedDict, total=False):
     align_phase_center: bool
     turns: Sequence[tuple[FixedAxis, float]]
     magnitude: bool
+
+    # Against limits
+    mask: "LimitMask"
 
     # Preparation
     drift: bool

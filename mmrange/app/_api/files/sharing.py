@@ -21,7 +21,7 @@ from mmrange.data._formats.tables.naming import (
     names_given,
 )
 
-_READ_AS_STATED = ("feeds", "network")
+_READ_AS_STATED = ("feeds", "network", "mask")
 _NEVER_REFUSED = ("columns", "left_out", "of_files", "frequencies_hz", "calibration", "path_gain", "state")
 """The options that are shared out, or that a file takes whether it needs them or not."""
 

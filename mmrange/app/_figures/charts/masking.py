@@ -1,6 +1,7 @@
 """A mask on a chart: its lines, and how each curve fares."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,32 +13,43 @@ from mmrange.data._mask import PATTERN, LimitMask, MaskLimit
 _PASSED = {"pass": True, "fail": False}
 
 
-def with_mask(chart: Chart, mask: LimitMask) -> Chart:
+def with_mask(chart: Chart, mask: LimitMask, beside: Sequence[Chart] = ()) -> Chart:
     """The chart with the limits that hold for its curves, and a verdict for each curve and limit.
 
-    It judges only what it shows, so a last verdict names the limits that hold for none of its curves.
+    It judges only what it shows. So a last verdict names the limits that hold for none of its curves, nor for those
+    of the charts `beside` it.
     """
-    lines: dict[tuple[int, float], list[Limit]] = {}
+    lines = []
     verdicts = []
-    unused = []
-    for number, limit in enumerate(mask.limit):
-        held = [
-            (each, each.meaning) for each in chart.curves if each.meaning and holds_for(limit, each.meaning)
-        ]
-        if not held:
-            unused.append(limit.title)
+    for limit in mask.limit:
+        held = _held_by(limit, [chart])
         for curve, meaning in held:
             judgement = judge(limit, _trace_of(curve, meaning, chart))
-            subject = ", ".join(filter(None, [curve.name, limit.title]))
-            verdicts.append(
-                Verdict(_PASSED.get(judgement.outcome), f"{subject}: {in_words(limit, judgement)}.")
-            )
-            offset = offset_of(limit, meaning)
-            if math.isfinite(offset) and not curve.on_right:
-                lines[number, round(offset, 2)] = _lines_of(limit, offset, mask.name)
-    if unused:
+            text = f"{', '.join(filter(None, [curve.name, limit.title]))}: {in_words(limit, judgement)}."
+            verdicts.append(Verdict(_PASSED.get(judgement.outcome), text))
+        lines += _lines_for(limit, held, mask.name)
+    if unused := [limit.title for limit in mask.limit if not _held_by(limit, [chart, *beside])]:
         verdicts.append(Verdict(None, f"Not shown here, and so not judged: {'; '.join(unused)}."))
-    return replace(chart, limits=[line for each in lines.values() for line in each], verdicts=verdicts)
+    return replace(chart, limits=lines, verdicts=verdicts)
+
+
+def _held_by(limit: MaskLimit, charts: Sequence[Chart]) -> list[tuple[Curve, Meaning]]:
+    curves = [curve for chart in charts for curve in chart.curves]
+    return [(each, each.meaning) for each in curves if each.meaning and holds_for(limit, each.meaning)]
+
+
+def _lines_for(limit: MaskLimit, held: Sequence[tuple[Curve, Meaning]], name: str) -> list[Limit]:
+    """A limit against the peak lies elsewhere for each peak, and then has its curve's colour."""
+    placed = [(offset_of(limit, meaning), curve) for curve, meaning in held if not curve.on_right]
+    by_offset = {round(offset, 2): (offset, curve) for offset, curve in placed if math.isfinite(offset)}
+    if len(by_offset) == 1:
+        ((offset, _),) = by_offset.values()
+        return lines_of(limit, offset, name)
+    return [
+        line._replace(colour=curve.colour)
+        for offset, curve in by_offset.values()
+        for line in lines_of(limit, offset, f"{name}, from each curve's peak")
+    ]
 
 
 def _x_unit(figure: str) -> float:
@@ -50,7 +62,7 @@ def _trace_of(curve: Curve, meaning: Meaning, chart: Chart) -> Trace:
     return Trace(meaning, curve.x * _x_unit(meaning.figure), curve.y, doubts, (-math.inf, curve.ceiling))
 
 
-def _lines_of(limit: MaskLimit, offset: float, name: str) -> list[Limit]:
+def lines_of(limit: MaskLimit, offset: float, name: str) -> list[Limit]:
     lines = []
     for line in limit.lines:
         x, y = np.array(line.points).T

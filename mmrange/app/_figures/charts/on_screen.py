@@ -34,6 +34,8 @@ class Canvas(NamedTuple):
 
 def on_screen(panel: Panel, result: xr.Dataset, canvas: Canvas) -> list[Placed] | bytes:
     """The panel's charts, or a PNG that fills the canvas pixel for pixel."""
+    if panel.charts:
+        return [Placed(*divmod(i, 2), chart) for i, chart in enumerate(panel.charts)]
     doubts = only_warnings(naming(findings_of(result), *panel.keys))
     size_in = canvas.width / PIXELS_PER_INCH, canvas.height / PIXELS_PER_INCH
     with new_figure(*size_in, is_simulated(result), doubts) as figure:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from PySide6.QtCore import QBuffer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
@@ -30,6 +30,9 @@ from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import write_bytes
 from mmrange.data._findings import Finding, headed, only_warnings, worst_first
 from mmrange.procedures._events import Listener
+
+if TYPE_CHECKING:
+    from mmrange.app._window.views.paper.recipe import Recipe
 
 _DATA = [
     "netCDF (*.nc)",
@@ -89,7 +92,7 @@ class Exports:
             ),
             "Far fi&eld…": Export("Of a near field on a plane or a sphere", self._far_field, needs_file=True),
             "Resu&lt…": Export("The chosen analysis's numbers", self._result),
-            "&Figure…": Export("The view in front, drawn for print", self._figure),
+            "&Figure…": Export("The view in front with its overlays, set for a paper", self._figure),
             "&Picture of the view…": Export(
                 "The view as it is on the screen, with its overlays", self._picture
             ),
@@ -125,13 +128,25 @@ class Exports:
             return opened.image_request(viewer.image.grid)
         return opened.view_request(viewer.scene, viewer.tab)
 
+    def _recipe(self, opened: Opened) -> "Recipe | None":
+        from mmrange.app._window.views.paper.recipe import recipe_of
+
+        viewer = self._page.viewer
+        if viewer.tab is Tab.RESULT:
+            return None
+        return recipe_of(viewer.charts(), [opened, *self._page.overlays], viewer.mask_path)
+
     def _copy(self, opened: Opened) -> None:
-        command = command_line([*self.view_request(opened).command(), f"--plot={opened.path.stem}.png"])
+        """That of the analysis, which also prints its figures, unless it would leave out overlays or a mask."""
+        page = self._page
+        has_more = page.viewer.tab is not Tab.RESULT and bool(page.overlays or page.viewer.mask_path)
+        if has_more and (recipe := self._recipe(opened)):
+            command, caveats = recipe.command({}, f"{opened.path.stem}.pdf"), recipe.caveats
+        else:
+            command = command_line([*self.view_request(opened).command(), f"--plot={opened.path.stem}.png"])
+            caveats = ["It draws the chosen file alone, on a scale of its own."] if has_more else []
         QGuiApplication.clipboard().setText(command)
-        text = f"Copied: {command}"
-        if self._page.overlays and self._page.viewer.tab is not Tab.RESULT:
-            text = f"It draws the chosen file alone, on a scale of its own; the Comparison draws two. {text}"
-        self._context.banner.tell("file", "note", text)
+        self._context.banner.tell("file", "note", " ".join([*caveats, f"Copied: {command}"]))
 
     def _data(self, opened: Opened) -> None:
         texts = opened.texts()
@@ -194,6 +209,12 @@ class Exports:
         self._save("the result", filters, f"{opened.path.stem}-{request.analysis.name}.csv", write)
 
     def _figure(self, opened: Opened) -> None:
+        """A view that no chart describes, like 3D, is drawn by its analysis."""
+        from mmrange.app._window.views.paper.figure_dialog import FigureDialog
+
+        if charts := self._page.viewer.charts():
+            FigureDialog(self._context, charts, self._recipe(opened), opened.path.stem, self._save)
+            return
         request = self.view_request(opened)
 
         def write(target: Path, listener: Listener) -> list[Finding]:

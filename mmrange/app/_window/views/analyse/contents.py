@@ -25,7 +25,7 @@ _VIEWS = {
 }
 _FIRST = ("pattern", "gain", "matching", "phase-center", "group-delay", "uncertainty", "states", "compare")
 _TITLES = {"pattern": "Pattern figures", "compare": "Difference of two files"}
-_WITHOUT_S21 = ("matching", "repeatability", "states", "compare")
+_WITHOUT_S21 = ("matching", "limits", "repeatability", "states", "compare")
 
 
 class Entry(NamedTuple):

@@ -23,8 +23,12 @@ class MaskButton(QToolButton):
         self.mask_in_use: LimitMask | None = None
         self.setObjectName("mask")
         menu = QMenu(self)
+        menu.addAction("New mask…", lambda: self._edit(None))
         menu.addAction("Open a mask…", self._choose)
-        self._needing_one = [menu.addAction("No mask", lambda: self.use(None))]
+        self._needing_one = [
+            menu.addAction("Edit this mask…", lambda: self._edit(self.path)),
+            menu.addAction("No mask", lambda: self.use(None)),
+        ]
         self.setMenu(menu)
         self._show()
 
@@ -38,6 +42,14 @@ class MaskButton(QToolButton):
             self._context.fail(error)
         self._show()
         self.changed.emit()
+
+    def _edit(self, path: Path | None) -> None:
+        from mmrange.app._window.views.paper.mask_dialog import MaskDialog
+
+        try:
+            MaskDialog(self._context, path, self.use)
+        except InputError as error:
+            self._context.fail(error)
 
     def _choose(self) -> None:
         self._context.choose("Open a mask", "open", ["Masks (*.toml)"], lambda paths: self.use(paths[0]))

@@ -1,0 +1,1 @@
+"""Figures for a paper: `figure.py` is the way in."""

@@ -1,0 +1,1 @@
+"""The dialogs for a figure and for a mask."""
