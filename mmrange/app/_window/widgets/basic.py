@@ -30,6 +30,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mmrange.app._window.widgets.icons import redraw_symbol, set_symbol
 from mmrange.app._window.widgets.vocabulary import WINDOW
 from mmrange.data._wording import worded
 
@@ -100,12 +101,24 @@ def show_text(target: QLabel, text: str) -> None:
     target.setHidden(not text)
 
 
-def button(text: str, tip: str, action: Callable[[], object]) -> QPushButton:
+def button(text: str, tip: str, action: Callable[[], object], icon: str = "") -> QPushButton:
     made = QPushButton(text)
     made.setToolTip(tooltip(tip))
     made.setAutoDefault(False)
     made.clicked.connect(lambda: action())
+    if icon:
+        set_symbol(made, icon)
     return made
+
+
+def set_main(target: QPushButton, is_main: bool = True) -> QPushButton:
+    """Make a button the one that stands out on its page, as the next thing to do."""
+    if bool(target.property("main")) != is_main:
+        target.setProperty("main", is_main)
+        target.style().unpolish(target)
+        target.style().polish(target)
+        redraw_symbol(target)
+    return target
 
 
 def check_box(text: str, tip: str, action: Callable[[], object] = lambda: None) -> QCheckBox:
@@ -179,7 +192,7 @@ class Field(QWidget):
             parts.append(unit)
         if browse:
             dots = button("…", "Choose a file", lambda: browse(self))
-            dots.setFixedWidth(30)
+            dots.setFixedWidth(34)
             parts.append(dots)
         self.setLayout(row(*parts, spacing=3))
         self.setFocusProxy(self.line)

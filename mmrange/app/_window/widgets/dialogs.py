@@ -1,7 +1,7 @@
 """Dialogs. None is modal or the system's own, since either would take the Stop button and its key away."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -9,7 +9,6 @@ from typing import Literal
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QLayout, QWidget
 
-from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.basic import button, column, label, row, text_box
 from mmrange.procedures._trust import NamedCode
 
@@ -38,7 +37,13 @@ class Dialog(QDialog):
         self.show()
 
 
-def ask(parent: QWidget, title: str, text: str, actions: Actions, refusal: str = "Cancel") -> Dialog:
+def ask(
+    parent: QWidget,
+    title: str,
+    text: str,
+    actions: Mapping[str, Callable[[], object]],
+    refusal: str = "Cancel",
+) -> Dialog:
     """Show a text with a button for each action, and one that only closes it, which has the focus."""
     dialog = Dialog(parent, title)
 
@@ -51,6 +56,13 @@ def ask(parent: QWidget, title: str, text: str, actions: Actions, refusal: str =
     dialog.present(column(label(text, wrap=True), row(None, *buttons, cancel), spacing=14), 500)
     cancel.setFocus()
     return dialog
+
+
+def show_long_text(parent: QWidget, title: str, text: str) -> None:
+    dialog = Dialog(parent, title)
+    shown = text_box("")
+    shown.setPlainText(text)
+    dialog.present(column(shown, row(None, button("Close", "", dialog.reject)), grow=shown), 640, 260)
 
 
 def ask_to_trust(parent: QWidget, code: NamedCode, then: Callable[[], object]) -> None:

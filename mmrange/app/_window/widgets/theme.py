@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPalette, QPen, QPixmap
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QAbstractButton, QApplication
+
+from mmrange.app._window.widgets.icons import redraw_symbol
 
 THEMES = ("System", "Light", "Dark")
 COLOUR_MAPS = ("viridis", "cividis", "inferno", "magma", "plasma")  # all perceptually uniform
@@ -33,13 +35,18 @@ class _Tone(NamedTuple):
 _Role = QPalette.ColorRole
 _TEXT = _Shades("#1b1d21", "#e6e8eb")
 _DISABLED_TEXT = _Shades("#9a9ea5", "#7b8088")
+_RULE = _Shades("#d9dce1", "#41444a")
+_CARD = _Shades("#f8f9fa", "#303237")
+_HOVERED = _Shades("#e8f0f8", "#474b52")
+_PRESSED = _Shades("#cfe1f3", "#24486b")
+_SIMULATED = "#ffc53d"
 _PALETTE = {
     _Role.Window: _Shades("#f1f2f4", "#2b2d31"),
     _Role.Base: _Shades("#ffffff", "#1b1c1f"),
     _Role.AlternateBase: _Shades("#f5f6f8", "#24262a"),
-    _Role.Button: _Shades("#f4f5f7", "#3b3e44"),
+    _Role.Button: _Shades("#fcfcfd", "#3b3e44"),
     _Role.ToolTipBase: _Shades("#ffffe6", "#3b3e44"),
-    _Role.Highlight: _Shades("#1f6fb5", "#2f7cc0"),
+    _Role.Highlight: _Shades("#1f6fb5", "#2a76bb"),
     _Role.HighlightedText: _Shades("#ffffff", "#ffffff"),
     _Role.PlaceholderText: _Shades("#6d727a", "#989da6"),
     _Role.Mid: _Shades("#b9bdc4", "#55595f"),
@@ -70,6 +77,9 @@ def apply_theme(name: str) -> None:
         application.setStyle("Fusion")
     application.setPalette(palette)
     application.setStyleSheet(_style_sheet(dark))
+    for widget in application.allWidgets():
+        if isinstance(widget, QAbstractButton):
+            redraw_symbol(widget)
 
 
 def _palette(dark: bool) -> QPalette:
@@ -86,27 +96,54 @@ def _tone_rules(tone: str, dark: bool) -> str:
     text = _TONES[tone].text.pick(dark)
     ground = _TONES[tone].ground.pick(dark)
     return f"""
-        QLabel[tone="{tone}"], QFrame[tone="{tone}"] {{ color: {text}; background: {ground}; border-radius: 3px; }}
+        QLabel[tone="{tone}"], QFrame[tone="{tone}"] {{ color: {text}; background: {ground}; border-radius: 4px; }}
         QLabel[tone="{tone}"] {{ padding: 3px 6px; }}
         QFrame[tone="{tone}"] QLabel {{ color: {text}; }}"""
 
 
+def _control_rules(dark: bool) -> str:
+    rule = _RULE.pick(dark)
+    return f"""
+        QPushButton {{ background: palette(button); border: 1px solid palette(mid); border-radius: 4px;
+                       padding: 3px 9px; min-height: 16px; }}
+        QPushButton:flat {{ background: transparent; border-color: transparent; }}
+        QPushButton:hover {{ background: {_HOVERED.pick(dark)}; }}
+        QPushButton:focus, QPushButton:checked {{ border-color: palette(highlight); }}
+        QPushButton:pressed, QPushButton:checked {{ background: {_PRESSED.pick(dark)}; }}
+        QPushButton[main="true"] {{ background: palette(highlight); border-color: palette(highlight); color: white; }}
+        QPushButton[main="true"]:hover, QPushButton[main="true"]:focus {{ border-color: palette(text); }}
+        QPushButton[main="true"]:pressed {{ background: #17548a; }}
+        QPushButton:disabled, QPushButton[main="true"]:disabled {{
+            background: transparent; border-color: {rule}; color: {_DISABLED_TEXT.pick(dark)}; }}
+        QPushButton::menu-indicator {{ subcontrol-position: right center; right: 2px; }}
+        QGroupBox {{ background: {_CARD.pick(dark)}; border: 1px solid {rule}; border-radius: 6px;
+                     font-weight: bold; padding-top: 20px; }}
+        QGroupBox[title=""] {{ padding-top: 0; }}
+        QGroupBox::title {{ subcontrol-origin: border; left: 9px; top: 6px; }}
+        QProgressBar {{ border: 1px solid {rule}; border-radius: 4px; background: palette(base); text-align: center; }}
+        QProgressBar::chunk {{ background: {_PRESSED.pick(dark)}; border-radius: 3px; }}
+        QSplitter::handle {{ background: transparent; }}"""
+
+
 def _style_sheet(dark: bool) -> str:
     tones = "".join(_tone_rules(tone, dark) for tone in _TONES)
-    return f"""{tones}
+    return f"""{_control_rules(dark)}{tones}
         QLabel[tone="hint"] {{ color: {_PALETTE[_Role.PlaceholderText].pick(dark)}; }}
         QLabel[figure="true"] {{ padding: 2px 6px; }}
         QLineEdit[tone="error"] {{ border: 2px solid {DANGER}; }}
         QCheckBox::indicator:unchecked, QListWidget::indicator:unchecked {{
             border: 1px solid {GREY}; background: palette(base); width: 12px; height: 12px; }}
         QTabBar#pages {{ font-weight: bold; }}
-        QTabBar#pages::tab {{ padding: 8px 20px; border: none; border-bottom: 3px solid palette(mid); }}
+        QTabBar#pages::tab {{ padding: 8px 10px; margin-right: 2px; border: none;
+                              border-bottom: 3px solid transparent; }}
+        QTabBar#pages::tab:hover {{ background: {_HOVERED.pick(dark)}; }}
         QTabBar#pages::tab:selected {{ background: palette(base); border-bottom-color: palette(highlight); }}
         QPushButton#stop {{ background: {DANGER}; color: white; font-weight: bold; border: none;
                             border-radius: 4px; padding: 8px 22px; }}
         QPushButton#stop:pressed {{ background: #7f1414; }}
-        QFrame#simulated {{ background: #ffc53d; }}
-        QFrame#simulated > QLabel, QFrame#simulated > QCheckBox {{ color: black; }}"""
+        QFrame#simulated {{ background: {_SIMULATED}; }}
+        QFrame#simulated > QLabel, QFrame#simulated > QCheckBox {{ color: black; background: {_SIMULATED}; }}
+        QFrame#simulated > QCheckBox::indicator:unchecked {{ background: {_SIMULATED}; border-color: black; }}"""
 
 
 def ink() -> QColor:
