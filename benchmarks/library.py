@@ -83,7 +83,9 @@ def in_the_window(folder: Path) -> None:
         page.search.setText(text)
         application.processEvents()  # which draws the table
 
-    clock_s, cpu_s = map(max, zip(*(timed(lambda text=text: search(text)) for text in _SEARCHES), strict=True))
+    clock_s, cpu_s = map(
+        max, zip(*(timed(lambda text=text: search(text)) for text in _SEARCHES), strict=True)
+    )
     measured = f"{1e3 * clock_s:.0f} ms ({1e3 * cpu_s:.0f} ms of CPU)"
     check("The slowest search, with its drawing", measured, "50 ms", clock_s < 0.05)
     person.leave()

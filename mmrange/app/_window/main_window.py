@@ -1,4 +1,4 @@
-"""The window: five pages under one header, and what it takes to open and to close safely."""
+"""The window: six pages under one header, and what it takes to open and to close safely."""
 
 import contextlib
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ from PySide6.QtWidgets import QDialog, QMainWindow, QProgressBar, QSplitter, QSt
 from mmrange.app._window.header import Header, SimulatedBar
 from mmrange.app._window.menus import build_menus
 from mmrange.app._window.pages.analyse_page import AnalysePage
+from mmrange.app._window.pages.library.page import LibraryPage
+from mmrange.app._window.pages.library.standard import Standard
 from mmrange.app._window.pages.measure_page import MeasurePage
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.pages.prompt_dialog import PromptDialog
@@ -42,15 +44,19 @@ class MainWindow(QMainWindow):
             context, lambda: self.plan_page.scan, self.measure_page.calibration_path, self._use_calibration
         )
         self.analyse_page = AnalysePage(context)
+        self.standard = Standard(context)
+        self.library_page = LibraryPage(context, self.standard, self.open_files, self._resume)
         self.queue_page = QueuePage(
             context, self.plan_page, self.measure_page, lambda path: self.open_files([path])
         )
         self.measure_page.ended.connect(self.analyse_page.read_again)
+        self.measure_page.ended.connect(self.library_page.reload)
         self.range_page.choice.replayed.connect(self.plan_page.take)
         self.pages: dict[str, QWidget] = {
             "Range": self.range_page,
             "Plan": self.plan_page,
             "Measure": self.measure_page,
+            "Library": self.library_page,
             "Analyse": self.analyse_page,
             "Queue": self.queue_page,
         }
@@ -155,6 +161,7 @@ class MainWindow(QMainWindow):
                 self._closing = False
                 event.ignore()
                 return
+        self.library_page.details.store()
         self.context.close()
         self.plan_page.remember()
         self._save_layout()
@@ -180,6 +187,10 @@ class MainWindow(QMainWindow):
         else:
             self.show_page("Plan")
             self.plan_page.open(path)
+
+    def _resume(self, path: Path) -> None:
+        self.show_page("Measure")
+        self.measure_page.resume(path)
 
     def _use_calibration(self, path: Path) -> None:
         self.measure_page.calibration.enter(str(path.resolve()))

@@ -26,9 +26,11 @@ _GUIDE = f"""1. Range: choose your range file, connect and check. Align the ante
 
 3. Measure: press Start, and answer the manual steps. Each point is saved as it arrives.
 
-4. Analyse: look at the pattern, run an analysis, and export data, figures or the report.
+4. Library: find, tag and open your runs, and make a horn's run the gain standard.
 
-5. Queue: let many scans and analyses follow each other, from a campaign file.
+5. Analyse: look at the pattern, run an analysis, and export data, figures or the report.
+
+6. Queue: let many scans and analyses follow each other, from a campaign file.
 
 Stop, or {STOP_KEY}, halts the axes at any time; the run can be resumed. It is no emergency stop.
 

@@ -16,10 +16,10 @@ from mmrange import __version__
 from mmrange.data._errors import MmrangeError
 from mmrange.data._files import make_folder, read_bytes, write_bytes
 from mmrange.data._library.listed import ListedRun
-from mmrange.data._library.thumbnail import Thumbnail
+from mmrange.data._library.thumbnail import SIZE, Thumbnail
 
 _FIELDS = [each.name for each in dataclasses.fields(ListedRun) if each.name != "file"]
-_SEED = zlib.crc32(f"{__version__} {_FIELDS}".encode())
+_SEED = zlib.crc32(f"{__version__} {SIZE} {_FIELDS}".encode())
 """With it, another release's lines fail their checksum."""
 
 

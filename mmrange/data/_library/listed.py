@@ -54,12 +54,8 @@ class ListedRun:
 
     @property
     def state_text(self) -> str:
-        """Like "complete", or "12 of 48 points, simulated"."""
-        state = (
-            f"{self.points_done} of {self.points_planned} points"
-            if self.status == "unfinished"
-            else self.status
-        )
+        """Like "complete", or "12 of 48, simulated"."""
+        state = f"{self.points_done} of {self.points_planned}" if self.status == "unfinished" else self.status
         return f"{state}, simulated" if self.simulated else state
 
     @cached_property

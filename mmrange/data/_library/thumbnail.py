@@ -11,9 +11,9 @@ from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.records import Point
 from mmrange.data._runs.run_file import RunFile
 
-SIZE = 100
+SIZE = 250
 """Both coordinates run from 0 to this."""
-RANGE_DB = 40.0
+_RANGES_DB = (10, 20, 40)
 _MOST_PLACES = 49
 _MOST_POINTS_SEARCHED = 100_000
 
@@ -25,7 +25,7 @@ class Thumbnail(NamedTuple):
     caption: str = ""
     x: tuple[int, ...] = ()
     y: tuple[int, ...] = ()
-    """The top is the strongest level, or for S11 0 dB, and the bottom lies `RANGE_DB` below that."""
+    """The top is the strongest level, or for S11 0 dB, and the caption says how far below that the bottom lies."""
 
 
 def thumbnail_of(run: RunFile) -> Thumbnail:
@@ -100,7 +100,9 @@ def _scaled(caption: str, places: np.ndarray, power: np.ndarray, top: float | No
     power = np.nan_to_num(power, posinf=0.0)
     if places.size < 2 or not power.any():
         return Thumbnail()
-    level_db = 10 * np.log10(np.clip(power / (top or power.max()), 10 ** (-RANGE_DB / 10), 1))
+    level_db = 10 * np.log10(np.clip(power / (top or power.max()), 10 ** (-_RANGES_DB[-1] / 10), 1))
+    range_db = next((each for each in _RANGES_DB if level_db.min() > -each), _RANGES_DB[-1])
     x = SIZE * (places - places[0]) / (places[-1] - places[0])
-    y = SIZE * (1 + level_db / RANGE_DB)
+    y = SIZE * (1 + level_db / range_db)
+    caption = f"{caption}: raw power, over {range_db} dB"
     return Thumbnail(caption, tuple(map(round, x.tolist())), tuple(map(round, y.tolist())))

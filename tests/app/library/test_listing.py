@@ -65,7 +65,7 @@ def test_the_command_lists_the_runs_below_a_folder_and_finds_words_in_any_case(c
     patch = runs["patch"]
     assert (patch["serial"], patch["operator"], patch["band"]) == ("17", "Ada", "WR3.4")
     assert patch["created"] == mmrange.load(patch["file"]).attrs["created"]
-    assert "5 of 12 points" in cli("list", "runs").out
+    assert "5 of 12" in cli("list", "runs").out
     for search, found in {"GRÖSSE ada": ["patch"], "week": ["slot"], "rev slot": [], "runs": []}.items():
         assert list(by_name(folder, find=search)) == found
     assert "is no folder" in cli("list", "runs/patch.mmrun", status=2).err
@@ -86,9 +86,9 @@ def test_the_thumbnail_is_the_cut(folder):
     power = sum(
         abs(part) ** 2 for part in waveguide(abs(theta_deg), np.full(7, 90), np.array([275e9]))
     ).ravel()
-    assert caption == "Cut at φ = 90°"
-    assert x == pytest.approx((theta_deg + 45) / 0.9, abs=0.5)
-    assert y == pytest.approx(100 + 2.5 * 10 * np.log10(power / power.max()), abs=1.5)
+    assert caption == "Cut at φ = 90°: raw power, over 10 dB"
+    assert x == pytest.approx(250 * (theta_deg + 45) / 90, abs=0.5)
+    assert y == pytest.approx(250 + 25 * 10 * np.log10(power / power.max()), abs=4)
     assert runs["room"].thumbnail.caption.startswith("Along")
 
 

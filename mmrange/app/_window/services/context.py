@@ -50,6 +50,7 @@ class WindowContext(QObject):
         )
         self.planner = Worker(self._mailbox, "plans")
         self.analyst = Worker(self._mailbox, "analyses")
+        self.librarian = Worker(self._mailbox, "library")
         self._refreshed_at = 0.0
         self.last_error: BaseException | None = None
         self._timer = QTimer(self, interval=_TICK_MS)
@@ -154,7 +155,7 @@ class WindowContext(QObject):
         """End all work, and return once the axes are halted and the range is free."""
         if self._interpreter:
             self._timer.stop()
-            for worker in (self.station, self.planner, self.analyst):
+            for worker in (self.station, self.planner, self.analyst, self.librarian):
                 worker.close()
             self._mailbox.clear()
             self._interpreter.restore()
@@ -168,5 +169,5 @@ class WindowContext(QObject):
                 self._mailbox.popleft()()
         if self._interpreter and (calls or time.monotonic() - self._refreshed_at > _REFRESH_S):
             self._refreshed_at = time.monotonic()
-            self._interpreter.collect(idle=not (self.station.job or self.analyst.task))
+            self._interpreter.collect(idle=not (self.station.job or self.analyst.task or self.librarian.task))
             self.refreshed.emit()

@@ -93,7 +93,9 @@ class LibraryPage(QWidget):
         self.status.setMinimumWidth(40)
         self._open = button("Open in Analyse", "Several runs are laid over each other", self.open_chosen)
         self._resume_button = button("Resume", "Measure the points that this run lacks", self._resume_chosen)
-        self._recover = button("Recover…", "Copy what is sound of a damaged run into a new one", self._choose_copy)
+        self._recover = button(
+            "Recover…", "Copy what is sound of a damaged run into a new one", self._choose_copy
+        )
         self._use = button(
             "Use this run as the reference…",
             "Make it the gain standard, against which other runs show gain",
@@ -105,14 +107,16 @@ class LibraryPage(QWidget):
         self.table.chose.connect(self._chose)
         self.table.itemActivated.connect(self.open_chosen)
         self.details.labelled.connect(self._labelled)
-        standard.changed.connect(lambda: self.table.mark_standard(standard.value and standard.value.file))
+        standard.changed.connect(self._mark_standard)
         context.refreshed.connect(self._refresh)
         QShortcut(QKeySequence.StandardKey.Find, self, self.search.setFocus)
 
     def _lay_out(self) -> None:
         choose = button("Folder…", "Choose the folder whose runs are listed, with all below it", self.choose)
         again = button("Reload", "Look for new and changed runs", self.reload)
-        listed = column(row(self.search, choose, again, grow=self.search), self.table, self.status, grow=self.table)
+        listed = column(
+            row(self.search, choose, again, grow=self.search), self.table, self.status, grow=self.table
+        )
         details = scrolling(self.details)
         side = column(details, row(self._resume_button, self._recover), self._use, self._open, grow=details)
         self.setLayout(row(splitter("library", {holder(listed): 1070, holder(side): 270})))
@@ -143,8 +147,14 @@ class LibraryPage(QWidget):
 
     def showEvent(self, event: QShowEvent) -> None:
         if not event.spontaneous():
+            self._standard.reload()
+            self._mark_standard()
             self.reload()
             self.search.setFocus()
+
+    def _mark_standard(self) -> None:
+        standard = self._standard.value
+        self.table.mark_standard(standard.identity if standard else "")
 
     def open_chosen(self) -> None:
         runs = self.table.chosen
@@ -161,7 +171,11 @@ class LibraryPage(QWidget):
         damaged = self.table.chosen[0].file
         offered = free_name(damaged.with_name(f"{damaged.stem}-recovered.mmrun"))
         self._context.choose(
-            "The recovered run", "save", [RUNS], lambda paths: self._recover_to(damaged, paths[0]), str(offered)
+            "The recovered run",
+            "save",
+            [RUNS],
+            lambda paths: self._recover_to(damaged, paths[0]),
+            str(offered),
         )
 
     def _recover_to(self, damaged: Path, new: Path) -> None:
@@ -201,7 +215,12 @@ class LibraryPage(QWidget):
     def _labelled(self, runs: list[ListedRun]) -> None:
         changed = {run.file: run for run in runs}
         rows = self._rows
-        self._show_rows([row_of(changed[each.run.file], self._folder) if each.run.file in changed else each for each in rows])
+        self._show_rows(
+            [
+                row_of(changed[each.run.file], self._folder) if each.run.file in changed else each
+                for each in rows
+            ]
+        )
         if self._reading:  # it may have read the old tags
             self.reload()
 
@@ -233,5 +252,9 @@ class LibraryPage(QWidget):
         count = f"{len(self._rows)} run{'' if len(self._rows) == 1 else 's'}"
         if self.table.count_found < len(self._rows):
             count = f"{self.table.count_found} of {count}"
-        cut = f" The first {len(self.table.shown)} are shown." if len(self.table.shown) < self.table.count_found else ""
+        cut = (
+            f" The first {len(self.table.shown)} are shown."
+            if len(self.table.shown) < self.table.count_found
+            else ""
+        )
         return f"{count} below {folder}.{cut} {self._remark}".rstrip()

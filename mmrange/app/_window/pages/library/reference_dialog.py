@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QStackedWidget
+from PySide6.QtWidgets import QWidget
 
 from mmrange.analysis._field.horn import Horn
 from mmrange.app._api.files.checks import quantity_of
@@ -12,7 +12,17 @@ from mmrange.app._api.files.gain_standard import USUAL_VALIDITY_S, GainStandard,
 from mmrange.app._window.forms.option_form import ANY_FILE
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.widgets.basic import Choice, Field, Problems, button, column, form, holder, label, row
+from mmrange.app._window.widgets.basic import (
+    Choice,
+    Field,
+    Problems,
+    button,
+    column,
+    form,
+    holder,
+    label,
+    row,
+)
 from mmrange.app._window.widgets.dialogs import Dialog
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._findings import Finding
@@ -46,11 +56,14 @@ class ReferenceDialog(Dialog):
         self._context = context
         self._run = run
         self._then = then
-        self._parts = QStackedWidget()
         self.source = Choice(
-            [(title, number) for number, title in enumerate(_SOURCES)], "How the reference antenna's gain is known"
+            [(title, number) for number, title in enumerate(_SOURCES)],
+            "How the reference antenna's gain is known",
+            self._show_source,
         )
-        self.table = Field("From its maker or a calibration", browse=context.browser("The gain table", ANY_FILE))
+        self.table = Field(
+            "From its maker or a calibration", browse=context.browser("The gain table", ANY_FILE)
+        )
         self.aperture_width = Field("Inside, in the H plane", "mm")
         self.aperture_height = Field("Inside, in the E plane", "mm")
         self.flare = Field("Along the axis, from the waveguide to the aperture", "mm")
@@ -66,33 +79,42 @@ class ReferenceDialog(Dialog):
         self._refusal = Problems.place()
         self._use = button("Use it", "", self._submit)
         self._fill_in(present)
-        self._lay_out()
+        self._lay_out(present)
 
-    def _lay_out(self) -> None:
-        aperture = row(self.aperture_width, "×", self.aperture_height)
-        horn = form(("Aperture, width × height", aperture), ("Flare's length", self.flare), ("Waveguide", self.waveguide))
-        for part in (form(("Gain table", self.table)), horn, form(("Realised gain", self.gain))):
-            self._parts.addWidget(holder(part))
-        self._parts.setCurrentIndex(self.source.value)
-        self.source.currentIndexChanged.connect(self._parts.setCurrentIndex)
+    def _lay_out(self, present: GainStandard | None) -> None:
+        aperture = holder(row(self.aperture_width, "×", self.aperture_height))
+        self._rows_of_sources: list[list[QWidget]] = [
+            [self.table],
+            [aperture, self.flare, self.waveguide],
+            [self.gain],
+        ]
+        self._form = form(
+            ("Its gain comes from", self.source),
+            ("Gain table", self.table),
+            ("Aperture, width × height", aperture),
+            ("Flare's length", self.flare),
+            ("Waveguide", self.waveguide),
+            ("Realised gain", self.gain),
+            ("Its feed", self.feed),
+            ("Trust it for", self.validity),
+        )
         about = (
             f"{self._run.name} becomes the gain standard. Runs on the Analyse page and queued reports then show gain "
-            "against it. Its aperture must have been where the other antennas' are."
+            "against it. Its aperture must have been at the same place as theirs."
         )
+        if present:
+            about += f"\n\nThe gain below is that of {present.title}. Change it if this is another antenna."
+        buttons = row(None, self._use, button("Cancel", "", self.reject))
+        self._show_source()
         self.present(
-            column(
-                label(about, wrap=True),
-                form(("Its gain comes from", self.source)),
-                self._parts,
-                form(("Its feed", self.feed), ("Trust it for", self.validity)),
-                self._refusal,
-                None,
-                row(None, self._use, button("Cancel", "", self.reject)),
-                spacing=10,
-            ),
-            520,
-            360,
+            column(label(about, wrap=True), self._form, self._refusal, None, buttons, spacing=10), 540, 380
         )
+
+    def _show_source(self) -> None:
+        self._problems.clear()
+        for source, fields in enumerate(self._rows_of_sources):
+            for field in fields:
+                self._form.setRowVisible(field, source == self.source.value)
 
     def _fill_in(self, present: GainStandard | None) -> None:
         if guide_m := getattr(self._context.station.range_file.settings.extender, "guide_m", None):
@@ -106,7 +128,9 @@ class ReferenceDialog(Dialog):
             self.table.line.setText(str(known))
         elif isinstance(known, Horn):
             self.source.choose(_HORN)
-            for field, length_m in zip(self._sizes, (known.width_m, known.height_m, known.length_m), strict=True):
+            for field, length_m in zip(
+                self._sizes, (known.width_m, known.height_m, known.length_m), strict=True
+            ):
                 field.line.setText(f"{1e3 * length_m:g}")
             guide_m = known.waveguide_width_m, known.waveguide_height_m
             self.waveguide.choose(guide_m)
@@ -168,7 +192,11 @@ class ReferenceDialog(Dialog):
             return
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._use.setEnabled(True)
-        fields = {"reference_gain": self._parts.currentWidget(), "reference_feed": self.feed, "valid_s": self.validity}
+        fields = {
+            "reference_gain": self._rows_of_sources[self.source.value][0],
+            "reference_feed": self.feed,
+            "valid_s": self.validity,
+        }
         field = fields.get(getattr(error, "key", ""))
         self._problems.show(self._refusal, message_of(error), *([field] if field else []))
 

@@ -6,7 +6,19 @@ from typing import NamedTuple
 
 from mmrange.data._library.listed import ListedRun
 
-HEADINGS = ("", "Antenna", "Serial no.", "Date", "Operator", "Kind", "Band", "Calibration", "State", "Tags", "File")
+HEADINGS = (
+    "",
+    "Antenna",
+    "Serial no.",
+    "Date",
+    "Operator",
+    "Kind",
+    "Band",
+    "Calibration",
+    "State",
+    "Tags",
+    "File",
+)
 THUMBNAIL, ANTENNA, DATE, STATE = (HEADINGS.index(heading) for heading in ("", "Antenna", "Date", "State"))
 
 _KINDS = {"sar": "SAR", "quiet-zone": "quiet zone"}

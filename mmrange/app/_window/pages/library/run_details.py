@@ -14,7 +14,7 @@ from mmrange.app._window.widgets.basic import Field, Problems, column, label, sh
 from mmrange.data._errors import MmrangeError
 from mmrange.data._library.labels import checked_tags
 from mmrange.data._library.listed import ListedRun
-from mmrange.data._library.thumbnail import RANGE_DB, Thumbnail
+from mmrange.data._library.thumbnail import Thumbnail
 
 
 class _Notes(QPlainTextEdit):
@@ -28,7 +28,7 @@ class _Notes(QPlainTextEdit):
 class RunDetails(QWidget):
     """What is typed is stored as soon as its field is left. Of several runs it shows the tags that all have."""
 
-    labelled = Signal(list)
+    labelled = Signal(object)
     """With the runs whose tags or notes have changed, as they now are."""
 
     def __init__(self, context: WindowContext) -> None:
@@ -46,10 +46,11 @@ class RunDetails(QWidget):
         self._refusal = Problems.place()
         self.notes = _Notes(tabChangesFocus=True, placeholderText="What has come to light since")
         self.notes.setMinimumHeight(48)
+        self.notes.setMaximumHeight(200)
         self.notes.left.connect(self.store)
         facts = self.heading, self._picture, self._caption, self.facts, self.problem
         labels = "Tags", self.tags, self._refusal, "Later notes", self.notes
-        self.setLayout(column(*facts, *labels, grow=self.notes))
+        self.setLayout(column(*facts, *labels, None, grow=self.notes))
         self._show()
 
     def show_runs(self, runs: list[ListedRun]) -> None:
@@ -107,7 +108,7 @@ class RunDetails(QWidget):
         run = runs[0] if len(runs) == 1 else None
         thumbnail = run.thumbnail if run else Thumbnail()
         self._picture.show_thumbnail(thumbnail)
-        self._caption.setText(f"{thumbnail.caption}: raw power, over {RANGE_DB:g} dB" if thumbnail.x else "")
+        self._caption.setText(thumbnail.caption)
         if run:
             self.heading.setText(shortened(run.antenna or run.file.name, 100))
             self.facts.setText(_facts_of(run))

@@ -1,7 +1,6 @@
 """The table of a library's runs."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from PySide6.QtCore import QItemSelection, QItemSelectionModel, Qt, Signal
 from PySide6.QtGui import QColor, QResizeEvent
@@ -13,7 +12,7 @@ from mmrange.app._window.widgets.theme import CAUTION
 from mmrange.data._library.listed import ListedRun, is_found, words_of
 
 MOST_SHOWN = 2000
-_WIDTHS = (160, 75, 125, 80, 65, 62, 85, 140, 100, 110)
+_WIDTHS = (150, 70, 120, 72, 60, 58, 78, 138, 100, 140)
 """After the thumbnail's, in a table of their sum. A wider one shares out the rest."""
 _FAULT = "#e5484d"
 
@@ -27,7 +26,8 @@ class RunTable(QTreeWidget):
         super().__init__()
         self._rows: Sequence[Row] = []
         self._words: list[str] = []
-        self._standard: Path | None = None
+        self._standard = ""
+        """The identity of its run."""
         self.shown: list[Row] = []
         self.count_found = 0
         self.setHeaderLabels(HEADINGS)
@@ -36,7 +36,9 @@ class RunTable(QTreeWidget):
         self.setAlternatingRowColors(True)
         self.setAllColumnsShowFocus(True)
         self.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
-        self.setItemDelegateForColumn(THUMBNAIL, ThumbnailCells(self, lambda row: self.shown[row].run.thumbnail))
+        self.setItemDelegateForColumn(
+            THUMBNAIL, ThumbnailCells(self, lambda row: self.shown[row].run.thumbnail)
+        )
         header = self.header()
         header.setSectionsClickable(True)
         header.setSectionsMovable(False)
@@ -59,9 +61,9 @@ class RunTable(QTreeWidget):
         self._fill()
         self.scrollToTop()
 
-    def mark_standard(self, path: Path | None) -> None:
-        if path != self._standard:
-            self._standard = path
+    def mark_standard(self, identity: str) -> None:
+        if identity != self._standard:
+            self._standard = identity
             self._fill()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -98,7 +100,7 @@ class RunTable(QTreeWidget):
         item = QTreeWidgetItem(row.cells)
         if not row.run.complete:
             item.setForeground(STATE, QColor(CAUTION if row.run.status in ("unfinished", "busy") else _FAULT))
-        if self._standard and row.run.file == self._standard:
+        if self._standard and row.run.identity == self._standard:
             item.setText(ANTENNA, f"★ {row.cells[ANTENNA]}")
         return item
 

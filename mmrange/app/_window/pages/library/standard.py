@@ -28,7 +28,7 @@ _DOUBTS = {
 
 
 class Standard(QObject):
-    """A command or a script may have set another, so it is read anew whenever a page that shows it comes to the front."""
+    """A command or a script may have set another, so each page that shows it reads it anew as it opens."""
 
     changed = Signal()
 
@@ -79,8 +79,12 @@ class Standard(QObject):
         if self.value == before:  # its table may have been edited
             self.changed.emit()
         if self.value:
-            text = " ".join([f"The gain standard is now {self.value.title}.", *map(headed, worst_first(findings))])
-            self._context.banner.tell("file", "warning" if worst_severity(findings) == "warning" else "good", text)
+            text = " ".join(
+                [f"The gain standard is now {self.value.title}.", *map(headed, worst_first(findings))]
+            )
+            self._context.banner.tell(
+                "file", "warning" if worst_severity(findings) == "warning" else "good", text
+            )
 
 
 class StandardBar(QWidget):
@@ -146,7 +150,10 @@ class StandardBar(QWidget):
         if self._standard.problem:
             return self._standard.problem, "error"
         if standard is None:
-            return "There is no gain standard. For gain, measure a horn and use its run as the reference.", "hint"
+            return (
+                "There is no gain standard. For gain, measure a horn and use its run as the reference.",
+                "hint",
+            )
         if not (opened and opened.data):
             return f"Gain standard: {standard.title}, with {standard.gain_text}.", "hint"
         codes = {finding.code for finding in opened.data.findings}

@@ -21,7 +21,9 @@ def _draw(painter: QPainter, frame: QRectF, thumbnail: Thumbnail, margin: float)
     inner = frame.adjusted(margin, margin, -margin, -margin)
     left, bottom = inner.left(), inner.bottom()
     across, up = inner.width() / SIZE, inner.height() / SIZE
-    curve = [QPointF(left + across * x, bottom - up * y) for x, y in zip(thumbnail.x, thumbnail.y, strict=True)]
+    curve = [
+        QPointF(left + across * x, bottom - up * y) for x, y in zip(thumbnail.x, thumbnail.y, strict=True)
+    ]
     if curve:
         painter.setPen(faded(ink(), 0))
         painter.setBrush(faded(CURVES[0], 45))
