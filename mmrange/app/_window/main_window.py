@@ -10,9 +10,10 @@ from PySide6.QtWidgets import QDialog, QMainWindow, QProgressBar, QSplitter, QSt
 
 from mmrange.app._window.header import Header, SimulatedBar
 from mmrange.app._window.menus import build_menus
+from mmrange.app._window.pages.analyse_memory import AnalyseMemory
 from mmrange.app._window.pages.analyse_page import AnalysePage
 from mmrange.app._window.pages.library.page import LibraryPage
-from mmrange.app._window.pages.library.standard import Standard
+from mmrange.app._window.pages.library.standard import Standard, StandardBar
 from mmrange.app._window.pages.measure_page import MeasurePage
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.pages.prompt_dialog import PromptDialog
@@ -46,6 +47,10 @@ class MainWindow(QMainWindow):
         self.analyse_page = AnalysePage(context)
         self.standard = Standard(context)
         self.library_page = LibraryPage(context, self.standard, self.open_files, self._resume)
+        self.standard_bar = StandardBar(context, self.standard, self.analyse_page, self._plan_horn)
+        self.analyse_page.above_views.addWidget(self.standard_bar)
+        self.measure_page.reference_wanted.connect(self.standard.ask)
+        self._analyse_memory = AnalyseMemory(context, self.analyse_page)
         self.queue_page = QueuePage(
             context, self.plan_page, self.measure_page, lambda path: self.open_files([path])
         )
@@ -164,6 +169,7 @@ class MainWindow(QMainWindow):
         self.library_page.details.store()
         self.context.close()
         self.plan_page.remember()
+        self._analyse_memory.save()
         self._save_layout()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -187,6 +193,10 @@ class MainWindow(QMainWindow):
         else:
             self.show_page("Plan")
             self.plan_page.open(path)
+
+    def _plan_horn(self) -> None:
+        self.show_page("Plan")
+        self.plan_page.plan_reference_horn()
 
     def _resume(self, path: Path) -> None:
         self.show_page("Measure")

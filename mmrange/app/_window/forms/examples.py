@@ -8,11 +8,12 @@ from mmrange.data._settings.base import read_settings_text
 from mmrange.data._settings.range_file import STARTER_FOLDER, RangeSettings
 from mmrange.data._settings.starter_band import StarterBand
 
+REFERENCE_HORN = "Reference horn, for gain"
 _OF_THE_GEOMETRY = {
     "near-field": "The near field on a plane",
     "hemisphere": "3D pattern",
     "cuts": "Principal cuts, finely stepped in frequency",
-    "horn": "Reference horn, for gain",
+    "horn": REFERENCE_HORN,
     "repeatability": "Repeatability",
     "sar": "SAR: the range's own reflections",
     "apc": "APC: a cut at several positions, against strays",

@@ -221,8 +221,12 @@ class ScanForm(QWidget):
         )
         self.name = Field("Goes into the run and the report")
         self.name.edited.connect(self.edited)
+        self.serial = Field("It tells like antennas apart, in the library and in the run's name")
+        self.serial.edited.connect(self.edited)
+        self.operator = Field("Who measures")
+        self.operator.edited.connect(self.edited)
         self.notes = QPlainTextEdit(tabChangesFocus=True)
-        self.notes.setToolTip("Serial number, mounting, anything else")
+        self.notes.setToolTip("The mounting, or anything else")
         self.notes.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 12)
         self.notes.textChanged.connect(self.edited)
         specimens = [(kind, kind) for kind in get_args(AntennaKind)]
@@ -231,7 +235,9 @@ class ScanForm(QWidget):
             "What a simulated range mounts for this scan. A real range ignores it.",
             self.edited.emit,
         )
-        self._general = form(("Kind", self.kind), ("Antenna", self.name), ("Notes", self.notes))
+        self._general = form(("Kind", self.kind), ("Antenna", self.name))
+        self._general.addRow("Serial no.", row(self.serial, "Operator", self.operator))
+        self._general.addRow("Notes", self.notes)
         self._add(self._general, self._field(_RADIUS))
         self._add(self._general, _Control("antenna.simulate_as", "Simulate as", self.specimen))
         tip = "An antenna with its own source is measured by the receiver, without phase"
@@ -345,6 +351,8 @@ class ScanForm(QWidget):
         self._offer_kinds(settings.kind)
         self._offer_polarizations()
         self.name.line.setText(settings.antenna.name)
+        self.serial.line.setText(settings.antenna.serial)
+        self.operator.line.setText(settings.operator)
         self.notes.setPlainText(settings.antenna.notes)
         self.specimen.choose(settings.antenna.simulate_as)
         self.polarizations.choose(getattr(settings, "polarizations", ("theta", "phi")))
@@ -403,6 +411,8 @@ class ScanForm(QWidget):
                 if choice.currentIndex() or key in self._stated:
                     table[key] = choice.value
         entries = self._entries_table(kind)
+        if self.operator.value:
+            table["operator"] = self.operator.value
         if antenna := self._antenna_table() | entries.pop("antenna", {}):
             table["antenna"] = antenna
         table |= entries
@@ -426,6 +436,7 @@ class ScanForm(QWidget):
     def _antenna_table(self) -> dict[str, Any]:
         antenna = {
             "name": self.name.line.text(),
+            "serial": self.serial.value,
             "notes": self.notes.toPlainText(),
             "simulate_as": self.specimen.value,
         }

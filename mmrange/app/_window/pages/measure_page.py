@@ -16,6 +16,7 @@ from mmrange.app._window.forms.proof_actions import offer_proof, show_proof
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
+from mmrange.app._window.services.run_names import RUNS, RunNamer, free_name
 from mmrange.app._window.services.watcher import Watcher
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.live_view import LiveView
@@ -47,29 +48,15 @@ from mmrange.procedures._planning.flown_scans import has_flying_axis
 if TYPE_CHECKING:
     from mmrange.procedures._setup.flying_proof import FlyingProof
 
-RUNS = "Runs (*.mmrun)"
 _MOST_FINDINGS_SHOWN = 3
 _MOST_EVENTS_SHOWN = 200
-_MOST_DIGITS = 9
+_OF_A_REFERENCE = re.compile(r"horn|reference|standard|\bSGH\b", re.IGNORECASE)
+"""The names of antennas whose run may be meant as the gain standard."""
 
 
 class _UnfinishedRun(NamedTuple):
     path: Path
     progress: Progress
-
-
-def free_name(path: Path) -> Path:
-    """The path itself, or if that exists the first with a higher number that no file has."""
-    numbered = re.search(rf"\d{{0,{_MOST_DIGITS}}}\Z", path.stem)
-    assert numbered
-    digits = numbered[0]
-    stem = path.stem.removesuffix(digits) if digits else f"{path.stem}-"
-    number = int(digits or 1)
-    with contextlib.suppress(OSError, ValueError):
-        while path.exists():
-            number += 1
-            path = path.with_name(f"{stem}{number:0{len(digits)}}{path.suffix}")
-    return path
 
 
 def _first_unfinished(paths: list[Path], listener: Listener) -> _UnfinishedRun | None:
@@ -85,6 +72,7 @@ class MeasurePage(QWidget):
     """The page on which a run is made. It also shows those of the Queue page, and of other programs."""
 
     ended = Signal(Path)
+    reference_wanted = Signal(Path)
 
     def __init__(self, context: WindowContext, plan: PlanPage, analyse: Callable[[Path], object]) -> None:
         super().__init__()
@@ -112,7 +100,8 @@ class MeasurePage(QWidget):
             "Where each point is stored as it arrives",
             browse=context.browser("The run file", RUNS, mode="name"),
         )
-        self.target.line.setText(str(free_name(context.folder / "run-001.mmrun")))
+        self._namer = RunNamer(context.runs_folder)
+        self.target.line.setText(self._namer.offered)
         tip = "Stored in the run, and applied whenever it is read"
         self.calibration = Field(tip, hint="none", browse=context.browser("The calibration", CALIBRATIONS))
         self._start = button("Start", "Measure the scan of the Plan page", self.start)
@@ -167,6 +156,7 @@ class MeasurePage(QWidget):
     def start(self) -> None:
         """Measure the scan of the Plan page, after asking whether to replace a file that exists."""
         scan = self._plan.scan
+        self._name_after_antenna()
         path = self._context.folder / self.target.value
         if scan is None or not self._plan.summary:
             self._context.fail(InputError("The scan is not ready", remedy="see the Plan page"), "run")
@@ -244,6 +234,13 @@ class MeasurePage(QWidget):
             self.running = True
             self._latest_findings = []
             self._context.banner.dismiss("run")
+
+    def _name_after_antenna(self) -> None:
+        if scan := self._plan.scan:
+            antenna = scan.settings.antenna
+            name = self._namer.for_antenna(antenna.name, antenna.serial, self.target.value)
+            if name != self.target.value:
+                self.target.line.setText(name)
 
     def calibration_path(self) -> Path | None:
         return self._context.folder / self.calibration.value if self.calibration.value else None
@@ -385,12 +382,19 @@ class MeasurePage(QWidget):
         else:
             text = f"The run {path} is complete."
             self._context.log(text)
-            self._context.banner.tell("run", "good", text, {"Analyse it": partial(self._analyse, path)})
+            self._context.banner.tell("run", "good", text, self._next_steps(path))
         progress = self.progress
         if self.path == path and progress and progress.points_done == progress.points_planned:
             self._context.preferences.remember("unfinished", path, keep=False)
         self._context.alert()
         self.ended.emit(path)
+
+    def _next_steps(self, path: Path) -> Actions:
+        steps = {"Analyse it": partial(self._analyse, path)}
+        scan = self._plan.scan
+        if scan and _OF_A_REFERENCE.search(scan.settings.antenna.name):
+            steps["Use it as the reference…"] = partial(self.reference_wanted.emit, path)
+        return steps
 
     # On the instruments' thread.
 
@@ -447,9 +451,9 @@ class MeasurePage(QWidget):
             return
         for key in ("unfinished", "recent"):
             self._context.preferences.remember(key, path)
-        self._context.preferences.update(folder=str(path.parent))
+        self._context.preferences.update(folder=str(path.parent), runs=str(path.parent))
         if self._context.folder / self.target.value in (path, path.with_suffix("")):
-            self.target.line.setText(str(free_name(path)))
+            self.target.line.setText(self._namer.after(path))
 
     def _show_events(self, events: list[LogEntry]) -> None:
         self.log.clear()
@@ -480,7 +484,8 @@ class MeasurePage(QWidget):
         if progress.points_done == progress.points_planned:
             return f"{name} is complete."
         if not self.running:
-            return f"{name} has stopped at {progress.points_done} of {progress.points_planned} points."
+            stopped = f"{name} has stopped at {progress.points_done} of {progress.points_planned} points."
+            return f"{stopped} Press Resume to measure the rest."
         flight = self._flight
         if self._station.conversation.question:
             return f"{name}: waiting for you."
@@ -517,6 +522,7 @@ class MeasurePage(QWidget):
             return
         if self.watcher and self.watcher.failed:
             self._stop_watching()
+        self._name_after_antenna()
         self._enable_buttons()
         self._calibration_part.setVisible(self._station.range_file.settings.vna is not None)
         if self.watcher:

@@ -8,7 +8,7 @@ from typing import Any
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QMenu, QWidget
 
-from mmrange.app._window.forms.examples import Example, examples_for
+from mmrange.app._window.forms.examples import REFERENCE_HORN, Example, examples_for
 from mmrange.app._window.forms.scan_form import ScanForm
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.planner_dialog import PlannerDialog
@@ -137,6 +137,11 @@ class PlanPage(QWidget):
         else:
             load()
 
+    def plan_reference_horn(self) -> None:
+        for example in self._examples:
+            if example.title == REFERENCE_HORN:
+                self._unless_unsaved(partial(self._load_example, example))
+
     def remember(self) -> None:
         """Keep the scan for the next start, saved or not."""
         self._context.preferences.update(
@@ -155,7 +160,10 @@ class PlanPage(QWidget):
             self._load_example(self._examples[0])
 
     def _load_example(self, example: Example) -> None:
-        self._load(example.text, None, _SOURCE)
+        """The operator stays the same."""
+        operator = self.form.operator.value
+        text = with_changes(example.text, {}, {"operator": operator}) if operator else example.text
+        self._load(text, None, _SOURCE)
         self._context.banner.dismiss("file")
 
     def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:

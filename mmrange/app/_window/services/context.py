@@ -63,6 +63,12 @@ class WindowContext(QObject):
         return folder.resolve() if folder.is_dir() else Path.cwd()
 
     @property
+    def runs_folder(self) -> Path:
+        """That of the latest run. Choosing some other file, like a gain table, does not move it."""
+        stored = self.preferences.get("runs", "")
+        return Path(stored) if stored and Path(stored).is_dir() else self.folder
+
+    @property
     def colour_map(self) -> str:
         name = self.preferences.get("colour_map", "")
         return name if name in COLOUR_MAPS else COLOUR_MAPS[0]

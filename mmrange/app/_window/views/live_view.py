@@ -14,7 +14,7 @@ from mmrange.app._window.widgets.basic import Choice, column, holder, label, row
 from mmrange.app._window.widgets.theme import CURVES, GREY
 from mmrange.data._units import format_frequency
 
-_NO_RUN = "The run shows here as its points arrive. Press Start."
+_NO_RUN = "The run shows here as its points arrive."
 _RECEIVED = "Received power (dBm)"
 _MOST_DRAWN = 1200
 

@@ -124,8 +124,7 @@ class LibraryPage(QWidget):
     @property
     def folder(self) -> Path:
         """Until one is chosen, it is the folder of the latest run."""
-        preferences = self._context.preferences
-        return Path(preferences.get("library", "") or preferences.get("runs", "") or self._context.folder)
+        return Path(self._context.preferences.get("library", "") or self._context.runs_folder)
 
     def choose(self) -> None:
         self._context.choose("The library's folder", "folder", [], lambda paths: self.open(paths[0]))
