@@ -3,7 +3,7 @@
 import os
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Listing:
         self.files_found = 0
         self.findings: list[Finding] = []
 
-    def steps(self) -> Iterator[None]:
+    def steps(self) -> Generator[None, None, None]:
         """Fill `runs`, first from the index. Each step is one folder, or one file that must be read."""
         files: list[_File] = []
         for of_one_folder in self._walk():

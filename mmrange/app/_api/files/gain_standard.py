@@ -36,7 +36,7 @@ class GainStandard(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
-    version: Literal[1] = pydantic.Field(1, repr=False)
+    version: Literal[1] = pydantic.Field(default=1, repr=False)
     file: Path
     identity: str = pydantic.Field(repr=False)
     antenna: str

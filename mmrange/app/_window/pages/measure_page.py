@@ -390,7 +390,7 @@ class MeasurePage(QWidget):
         self.ended.emit(path)
 
     def _next_steps(self, path: Path) -> Actions:
-        steps = {"Analyse it": partial(self._analyse, path)}
+        steps: dict[str, Callable[[], object]] = {"Analyse it": partial(self._analyse, path)}
         scan = self._plan.scan
         if scan and _OF_A_REFERENCE.search(scan.settings.antenna.name):
             steps["Use it as the reference…"] = partial(self.reference_wanted.emit, path)

@@ -173,9 +173,16 @@ class ReferenceDialog(Dialog):
             if not self.table.value:
                 raise _Refused(self.table, "Choose the table's file, or another source of the gain.")
             return self._path(self.table.value)
-        sizes_m = [_number_in(field, "m") for field in self._sizes]
+        width_m, height_m, length_m = [_number_in(field, "m") for field in self._sizes]
+        guide_width_m, guide_height_m = self.waveguide.value
         try:
-            return Horn(*sizes_m, *self.waveguide.value)
+            return Horn(
+                width_m=width_m,
+                height_m=height_m,
+                length_m=length_m,
+                waveguide_width_m=guide_width_m,
+                waveguide_height_m=guide_height_m,
+            )
         except InputError as error:
             raise _Refused(self.aperture_width, message_of(error)) from None
 
