@@ -8,8 +8,8 @@ from tests.support.window import LEFT
 
 def open_library(person):
     person.go("Library")
-    person.wait(lambda: not person.context.librarian.task)
-    return person.window.library_page
+    person.settle()
+    return person.library
 
 
 def listed(page):

@@ -44,7 +44,7 @@ class Person:
         window.resize(1366, 712)  # what a title bar and a task bar leave of 768 pixels
         window.show()
         self.context, self.station, self.prompt = window.context, window.context.station, window.prompt
-        self.range, self.plan, self.measure, self.analyse, self.queue = window.pages.values()
+        self.range, self.plan, self.measure, self.library, self.analyse, self.queue = window.pages.values()
         self.viewer = self.analyse.viewer
         self.choose(window.simulated.speed, speed)
         self.settle()
@@ -73,6 +73,7 @@ class Person:
                         self.station.job
                         or context.analyst.task
                         or context.planner.task
+                        or context.librarian.task
                         or self.plan.planning
                         or self.viewer.image.refocusing
                         or self.viewer.result.is_busy

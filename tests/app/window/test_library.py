@@ -100,7 +100,7 @@ def test_the_gain_standard_holds_for_open_and_later_runs_and_after_a_restart(sta
     person.go("Analyse")
     person.settle()
     for opened in person.analyse.opened:  # all three are the same antenna
-        assert opened.data.pattern.result["axis_db"].values == pytest.approx(20, abs=0.1)
+        assert opened.data.pattern.result["peak_db"].values == pytest.approx(20, abs=0.1)
     assert len(person.analyse.opened) == 3
 
     Path("c.mmrun").unlink()

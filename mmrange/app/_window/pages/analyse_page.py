@@ -134,6 +134,8 @@ class AnalysePage(QWidget):
         self._share = button("Same for ticked files", tip, self._share_options)
         self.export_button = button("Export", "Data, figures, the report, or the command", lambda: None)
         self.export_button.setMenu(self.export_menu)
+        self.above_views = column()
+        """The place for a line about the chosen file, like that of its gain's reference."""
         self._lay_out()
         self._offer_states()
         self._outdate()
@@ -164,7 +166,8 @@ class AnalysePage(QWidget):
         hint = label("Tick files to lay them over.", "hint", wrap=True)
         files = holder(column(opening, self.files, hint, spacing=3, grow=self.files))
         left = splitter("analyse list", {files: 160, self.contents: 430}, vertical=True)
-        middle = splitter("analyse notes", {self.viewer: 500, self.notes: 96}, vertical=True)
+        views = splitter("analyse notes", {self.viewer: 500, self.notes: 96}, vertical=True)
+        middle = holder(column(self.above_views, views, spacing=4, grow=views))
         parts = self._heading, self._summary, self._state_row, self._options, row(self._share, self._columns)
         right = holder(column(*parts, self.export_button, spacing=4, grow=self._options))
         self.setLayout(row(splitter("analyse columns", {left: 200, middle: 850, right: 290})))

@@ -25,11 +25,12 @@ def free_name(path: Path) -> Path:
 
     A number in a name is the antenna's, so "chip7" is followed by "chip7-2". Only our own, like "run-001", count on.
     """
-    if counted := re.fullmatch(r"(run-|proof-)(\d{3,9})", path.stem):
+    stem = path.stem
+    if counted := re.fullmatch(r"(run-|proof-)(\d{3,9})", stem):
         start, digits = counted.groups()
         stems = (f"{start}{number:0{len(digits)}}" for number in itertools.count(int(digits) + 1))
     else:
-        stems = (f"{path.stem}-{number}" for number in itertools.count(2))
+        stems = (f"{stem}-{number}" for number in itertools.count(2))
     with contextlib.suppress(OSError, ValueError):
         while path.exists():
             path = path.with_stem(next(stems))

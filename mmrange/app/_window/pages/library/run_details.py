@@ -1,6 +1,7 @@
 """What is known of the chosen run, with the fields for its tags and later notes."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QFocusEvent
@@ -35,6 +36,8 @@ class RunDetails(QWidget):
         super().__init__()
         self._context = context
         self.runs: list[ListedRun] = []
+        self._just_stored: dict[Path, ListedRun] = {}
+        """What the table has not yet been told of, since it must not change in the middle of a click."""
         self.heading = label(bold=True, wrap=True)
         self._picture = ThumbnailPicture()
         self._caption = label(tone="hint", wrap=True)
@@ -55,13 +58,14 @@ class RunDetails(QWidget):
 
     def show_runs(self, runs: list[ListedRun]) -> None:
         """While the same runs stay chosen, what is being typed stays too."""
+        runs = [self._just_stored.get(run.file, run) for run in runs]
         if runs == self.runs:
             return
         is_other = [run.identity for run in runs] != [run.identity for run in self.runs]
         is_typing = not is_other and self._is_edited()
         if is_other:
             self.store()
-        self.runs = runs
+        self.runs = [self._just_stored.get(run.file, run) for run in runs]
         self._show()
         if not is_typing:
             self._show_labels()
@@ -87,7 +91,13 @@ class RunDetails(QWidget):
             self.runs = changed
             self._show_labels()
         if changed:
-            self._context.post(lambda: self.labelled.emit(changed))
+            self._just_stored |= {run.file: run for run in changed}
+            self._context.post(self._tell_of_stored)
+
+    def _tell_of_stored(self) -> None:
+        stored, self._just_stored = self._just_stored, {}
+        if stored:
+            self.labelled.emit(list(stored.values()))
 
     def _is_edited(self) -> bool:
         is_changed = self.tags.value != ", ".join(self._common_tags()) or self.notes.document().isModified()
