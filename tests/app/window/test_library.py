@@ -114,6 +114,8 @@ def test_the_gain_standard_holds_for_open_and_later_runs_and_after_a_restart(sta
     assert person.analyse.current.data.measurement.attrs["quantity"] == "transmission"
     person.click("Measure a horn")
     person.settle()
+    person.click("Measure this scan")
+    person.settle()
     assert person.measure.target.value == str(runs / "Standard-gain-horn.mmrun")
 
 

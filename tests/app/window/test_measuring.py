@@ -23,7 +23,7 @@ def stored(path):
 
 
 def test_plan_measure_stop_reopen_resume_analyse_and_export(start, tmp_path, cli):
-    person, run = start(), tmp_path / "run-001.mmrun"
+    person, run = start(), tmp_path / "Antenna-under-test.mmrun"
     person.go("Plan")
     person.click("Remove", person.plan.form.regions[1])
     angles = person.plan.form.regions[0].angles

@@ -31,7 +31,7 @@ def test_a_scan_saved_from_the_form_runs_from_the_command_line_with_the_same_poi
     person.click("Start")
     person.settle()
     cli("run", "mine.toml", "-o", "cli.mmrun")
-    with RunFile(tmp_path / "run-001.mmrun") as ours, RunFile(tmp_path / "cli.mmrun") as theirs:
+    with RunFile(person.measure.path) as ours, RunFile(tmp_path / "cli.mmrun") as theirs:
         assert (points := list(ours.plan())) == list(theirs.plan())
         assert ours.info["scan"] == theirs.info["scan"]
         assert ours.info["scan"]["antenna"]["name"] == 'Patch "7" # <i>'

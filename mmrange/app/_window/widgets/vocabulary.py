@@ -16,7 +16,7 @@ _BUTTONS: dict[CommandName, str] = {
     "calibrate": "Calibrate… on the Range page",
     "campaign": "Run on the Queue page",
     "check": "Check on the Range page",
-    "gain-standard": "“Use this run as the reference…” on the Analyse or Library page",
+    "gain-standard": "“Use this run as the reference…” on the Library page",
     "home": "Home on the Range page",
     "init": "New… on the Range page",
     "park": "Park on the Range page",
