@@ -1,5 +1,6 @@
-"""The paper's 3D scan, killed 50 times at random instants and resumed."""
+"""The paper's 3D scan, killed 50 times at random instants and resumed. With --flown, a flown scan over loopback."""
 
+import argparse
 import itertools
 import sys
 import tempfile
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from benchmarks._verdict import check, exit_status
 from mmrange.data._settings.range_file import STARTER_FOLDER
+from tests.support.flown_trials import killed
 from tests.support.kills import check_every_point_once, kill_and_resume
 
 POINTS = [
@@ -15,7 +17,20 @@ POINTS = [
 ]
 
 
-def main() -> int:
+def flown() -> None:
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        undisturbed, trial = (
+            killed(Path(folder), range(0, 51, 2), kills, longest_s=0.5) for kills in (0, 50)
+        )
+    check(
+        f"50 kills, {trial.results.count(None)} of them in flight",
+        f"{trial.flown} points flown and {trial.stepped} stepped, {trial.error_db:.1f} dB off the closed form",
+        f"as without kills, {undisturbed.error_db:.1f} dB, within 0.5 dB",
+        abs(trial.error_db - undisturbed.error_db) <= 0.5 and not (trial.stepped or trial.warnings),
+    )
+
+
+def stepped() -> None:
     with tempfile.TemporaryDirectory(dir=".") as folder:
         path = Path(folder, "a.mmrun")
         stored = kill_and_resume(STARTER_FOLDER / "scans" / "hemisphere.toml", path, kills=50, longest_s=0.4)
@@ -26,6 +41,15 @@ def main() -> int:
         "50 kills",
         len(stored) == 50,
     )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--flown", action="store_true", help="fly the scan")
+    if parser.parse_args().flown:
+        flown()
+    else:
+        stepped()
     return exit_status()
 
 

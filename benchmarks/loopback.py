@@ -1,11 +1,19 @@
-"""What TCP adds to a point, beside the same scan in memory, and how soon Stop reaches the instruments."""
+"""What TCP adds to a point, beside the same scan in memory, and how soon Stop reaches the instruments.
 
+With --flown, rings are flown in real time while other processes keep the cores busy.
+"""
+
+import argparse
+import contextlib
+import os
 import random
 import signal
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 from benchmarks._verdict import check, exit_status
@@ -15,6 +23,7 @@ from mmrange.data._settings.range_file import load_range
 from mmrange.procedures._acquisition.engine import Engine
 from mmrange.procedures._events import Progress, RunEvent
 from mmrange.procedures._planning.plan import make_plan
+from tests.support.flown_trials import in_real_time
 from tests.support.kills import start, wait_for
 from tests.support.lab import POSITIONERS, a_scan, write_range, write_scan
 from tests.support.served import serving, simulate, write_served_range
@@ -73,7 +82,33 @@ def stop_ms(folder: Path, controller: str, during: str, chance: random.Random) -
     return 1e3 * (max(stops.values()) - pressed)
 
 
-def main() -> int:
+def flown(busy: int) -> None:
+    """The antenna is 3 mm off the axis, so at these 20°/s a sweep that is 1 ms late is wrong by about -50 dB."""
+    sweep = {"step": "11 GHz", "if_bandwidth": 50}
+    with tempfile.TemporaryDirectory(dir=".") as folder, contextlib.ExitStack() as stack:
+        for _ in range(busy):
+            load = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            stack.callback(load.kill)
+        trial = in_real_time(
+            Path(folder),
+            range(5, 31, 5),
+            (2.4e-3, -1.8e-3, 0),
+            step_deg=5,
+            antenna={"radius": "3.5 mm"},
+            sweep=sweep,
+        )
+    print(
+        f"Flights: {dict(Counter(trial.results))}. {trial.flown} points flown, and {trial.stepped} stepped."
+    )
+    check(
+        "The worst ring in real time",
+        f"{trial.worst_ring_db:.1f} dB, with the warnings {trial.warnings}",
+        "-45 dB, or a warning",
+        trial.worst_ring_db <= -45 or bool(trial.warnings),
+    )
+
+
+def stepped() -> None:
     chance = random.Random(0)
     with tempfile.TemporaryDirectory(dir=".") as name:
         folder = Path(name)
@@ -99,6 +134,19 @@ def main() -> int:
                 "200 ms",
                 max(times) < 200,
             )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--flown", action="store_true", help="fly rings in real time")
+    parser.add_argument(
+        "--busy", type=int, default=os.cpu_count(), help="how many processes load the cores meanwhile"
+    )
+    options = parser.parse_args()
+    if options.flown:
+        flown(options.busy)
+    else:
+        stepped()
     return exit_status()
 
 

@@ -2,35 +2,31 @@
 
 The analyser is a PNA, azimuth is on a GRBL, elevation on an ESP301 and the stages on PI controllers. With --galil,
 azimuth and elevation are both on a Galil DMC. The antenna is circularly polarised, so that every point has a strong
-field whose phase tells its angle.
+field whose phase tells its angle. With --flown, a waveguide's rings are flown through 78 faults.
 """
 
 import argparse
-import contextlib
-import io
 import itertools
-import json
-import random
 import sys
 import tempfile
 import time
 from collections import Counter
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 
 from benchmarks._resources import open_handles, python_objects
 from benchmarks._verdict import check, exit_status
-from mmrange.app._cli.entry import main as mmrange
 from mmrange.data._formats import read_measurement
-from mmrange.data._settings.simulation import AxisFault, FaultKind, LinkFault
 from tests.support.closed_forms import CENTER_M, path_phase
+from tests.support.flown_runs import QUICK_AXIS
+from tests.support.flown_trials import command, seeded_faults, soaked
 from tests.support.lab import POSITIONERS, merged, write_scan
 from tests.support.served import serving, write_served_range
 
 THETAS, PHIS = [1 + i / 2 for i in range(100)], [3.5 * i for i in range(100)]
 FAULTS = 500
+FAULTS_IN_FLIGHT = 78
 
 
 QUICK = {"timeout": "0.3 s"}
@@ -53,29 +49,12 @@ ON_ESP_AND_GRBL = {
 }
 
 
-def the_range(positioner: dict) -> dict:
-    chance, faults = random.Random(0), []
-    kinds = list(itertools.islice(itertools.cycle(get_args(FaultKind)), FAULTS))
-    chance.shuffle(kinds)
-    for i, kind in enumerate(kinds):
-        fault = {"kind": kind, "at_sweep": 10 + 39 * i + chance.randrange(25)}
-        if kind == "reset":
-            fault["axis"] = chance.choice(["elevation", "azimuth", "microscope_x", "x"])
-        elif kind in get_args(LinkFault) and chance.random() < 0.5:
-            fault["axis"] = chance.choice(["elevation", "azimuth", "microscope_x"])
-        faults.append(fault)
-    assert set(get_args(AxisFault)) < set(kinds)
+def the_range(positioner: dict, antenna: str, faults: list[dict]) -> dict:
     return positioner | {
         "vna": {"model": "pna", **QUICK},
         "controllers": merged(positioner["controllers"], {"positioner": QUICK, "microscope": QUICK}),
-        "simulation": {"antenna": "circular", "scatterer": [], "fault": faults},
+        "simulation": {"antenna": antenna, "scatterer": [], "fault": faults},
     }
-
-
-def command(*arguments: object) -> tuple[int, dict]:
-    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
-        status = mmrange([*map(str, arguments), "--json"])
-    return status, json.loads(out.getvalue())
 
 
 def misfiled(path: Path) -> tuple[int, bool]:
@@ -97,10 +76,30 @@ def misfiled(path: Path) -> tuple[int, bool]:
     return int((error > 0.008).sum()), once  # a neighbour's trace is off by 0.004 to 0.02 in θ, and 0.06 in φ
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--galil", action="store_true", help="put the positioner on a Galil DMC")
-    changes = the_range(POSITIONERS["galil"] if parser.parse_args().galil else ON_ESP_AND_GRBL)
+def flown(positioner: dict) -> None:
+    changes = the_range(positioner, "waveguide", seeded_faults(FAULTS_IN_FLIGHT, apart=80))
+    began = time.monotonic()
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        trial, struck, halts = soaked(
+            Path(folder), THETAS[::2], merged(changes, {"axes": {"azimuth": QUICK_AXIS}})
+        )
+    print(
+        f"{time.monotonic() - began:.0f} s, {halts} halts, no collision. Flights: {dict(Counter(trial.results))}."
+    )
+    check(
+        "Faults",
+        f"{len(struck)} of {len(set(struck))} kinds",
+        str(FAULTS_IN_FLIGHT),
+        len(struck) == FAULTS_IN_FLIGHT,
+    )
+    points = f"{trial.flown} flown and {trial.stepped} stepped, each once"
+    check("Points", points, "most are flown", trial.flown > trial.stepped)
+    errors = f"{trial.worst_ring_db:.1f} dB; all rings, {trial.error_db:.1f} dB"
+    check("The worst ring's error", errors, "-45 dB", trial.worst_ring_db <= -45)
+
+
+def stepped(positioner: dict) -> None:
+    changes = the_range(positioner, "circular", seeded_faults(FAULTS, apart=39))
     began, held = time.monotonic(), []
     with tempfile.TemporaryDirectory(dir=".") as name, serving(**changes) as server:
         folder, path = Path(name), Path(name, "a.mmrun")
@@ -142,6 +141,18 @@ def main() -> int:
         last_objects < 1.02 * objects,
     )
     check("Open handles, tenth halt to last", f"{handles} to {last_handles}", "flat", last_handles <= handles)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--galil", action="store_true", help="put the positioner on a Galil DMC")
+    parser.add_argument("--flown", action="store_true", help="fly the scan")
+    options = parser.parse_args()
+    positioner = POSITIONERS["galil"] if options.galil else ON_ESP_AND_GRBL
+    if options.flown:
+        flown(positioner)
+    else:
+        stepped(positioner)
     return exit_status()
 
 
