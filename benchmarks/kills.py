@@ -1,4 +1,4 @@
-"""The paper's 3D scan, killed 50 times at random instants and resumed. With --flown, a flown scan over loopback."""
+"""The paper's 3D scan, killed 50 times at random instants and resumed. With --flown, a flown scan of 72 rings."""
 
 import argparse
 import itertools
@@ -19,9 +19,7 @@ POINTS = [
 
 def flown() -> None:
     with tempfile.TemporaryDirectory(dir=".") as folder:
-        undisturbed, trial = (
-            killed(Path(folder), range(0, 51, 2), kills, longest_s=0.5) for kills in (0, 50)
-        )
+        undisturbed, trial = (killed(Path(folder), range(36), kills, longest_s=0.15) for kills in (0, 50))
     check(
         f"50 kills, {trial.results.count(None)} of them in flight",
         f"{trial.flown} points flown and {trial.stepped} stepped, {trial.error_db:.1f} dB off the closed form",

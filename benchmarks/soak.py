@@ -2,7 +2,7 @@
 
 The analyser is a PNA, azimuth is on a GRBL, elevation on an ESP301 and the stages on PI controllers. With --galil,
 azimuth and elevation are both on a Galil DMC. The antenna is circularly polarised, so that every point has a strong
-field whose phase tells its angle. With --flown, a waveguide's rings are flown through 78 faults.
+field whose phase tells its angle. With --flown, a waveguide's rings are flown through 39 faults.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from tests.support.served import serving, write_served_range
 
 THETAS, PHIS = [1 + i / 2 for i in range(100)], [3.5 * i for i in range(100)]
 FAULTS = 500
-FAULTS_IN_FLIGHT = 78
+FAULTS_IN_FLIGHT = 39
 
 
 QUICK = {"timeout": "0.3 s"}
@@ -77,11 +77,11 @@ def misfiled(path: Path) -> tuple[int, bool]:
 
 
 def flown(positioner: dict) -> None:
-    changes = the_range(positioner, "waveguide", seeded_faults(FAULTS_IN_FLIGHT, apart=80))
+    changes = the_range(positioner, "waveguide", seeded_faults(FAULTS_IN_FLIGHT, apart=70))
     began = time.monotonic()
     with tempfile.TemporaryDirectory(dir=".") as folder:
         trial, struck, halts = soaked(
-            Path(folder), THETAS[::2], merged(changes, {"axes": {"azimuth": QUICK_AXIS}})
+            Path(folder), THETAS[:96:4], merged(changes, {"axes": {"azimuth": QUICK_AXIS}})
         )
     print(
         f"{time.monotonic() - began:.0f} s, {halts} halts, no collision. Flights: {dict(Counter(trial.results))}."

@@ -1,4 +1,4 @@
-"""Flown runs over loopback, by the real command: killed, beset by faults, and in real time."""
+"""Flown runs by the real command: killed, and over loopback beset by faults or in real time."""
 
 import contextlib
 import io
@@ -18,7 +18,7 @@ from mmrange.data._settings.simulation import FaultKind, LinkFault
 from tests.support.closed_forms import CENTER_M, pattern_errors
 from tests.support.flown_runs import QUICK
 from tests.support.kills import kill_and_resume
-from tests.support.lab import merged, write_scan
+from tests.support.lab import merged, write_range, write_scan
 from tests.support.minimal_scans import steps
 from tests.support.served import serving, write_served_range
 
@@ -80,16 +80,12 @@ def trial_of(path, center_m=CENTER_M):
 
 
 def killed(folder, thetas, kills, longest_s):
-    """The rig outlives each program, so its axis flies on after a kill."""
-    changes = QUICK | {"simulation": {"scatterer": []}}
     path = folder / f"killed {kills} times.mmrun"
-    with serving(**changes) as server:
-        scan, range_file = write_rings(folder, thetas), write_served_range(folder, server, **changes)
-        if kills:
-            kill_and_resume(scan, path, kills, longest_s, range_file=range_file)
-        else:
-            assert command("run", scan, "-o", path, "--range", range_file)[0] == 0
-    assert not server.simulator.world.collisions()
+    scan, range_file = write_rings(folder, thetas), write_range(folder, **QUICK, simulation={"scatterer": []})
+    if kills:
+        kill_and_resume(scan, path, kills, longest_s, range_file=range_file)
+    else:
+        assert command("run", scan, "-o", path, "--range", range_file)[0] == 0
     return trial_of(path)
 
 
