@@ -83,7 +83,7 @@ def stop_ms(folder: Path, controller: str, during: str, chance: random.Random) -
 
 
 def flown(busy: int) -> None:
-    """The antenna is 3 mm off the axis, so at these 20°/s a sweep that is 1 ms late is wrong by about -50 dB."""
+    """The antenna is 3 mm off the axis, so at these 15°/s a sweep that is 3 ms late is wrong by about -45 dB."""
     sweep = {"step": "11 GHz", "if_bandwidth": 50}
     with tempfile.TemporaryDirectory(dir=".") as folder, contextlib.ExitStack() as stack:
         for _ in range(busy):
@@ -91,7 +91,7 @@ def flown(busy: int) -> None:
             stack.callback(load.kill)
         trial = in_real_time(
             Path(folder),
-            range(5, 31, 5),
+            range(5, 26, 5),
             (2.4e-3, -1.8e-3, 0),
             step_deg=5,
             antenna={"radius": "3.5 mm"},

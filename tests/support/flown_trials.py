@@ -106,7 +106,8 @@ def soaked(folder, thetas, changes):
 def in_real_time(folder, thetas, center_m, **scan_changes):
     """One polarisation of a waveguide at `center_m`. All the errors of the timing are this computer's own."""
     simulation = {"pace": 1, "phase_center": list(center_m), "flight": None, "scatterer": []}
-    changes = QUICK | {"simulation": simulation}
+    hasty = {"axes": {"azimuth": {"settle": 0.05}, "elevation": {"settle": 0.05}}}
+    changes = merged(QUICK, hasty) | {"simulation": simulation}
     path = folder / "real time.mmrun"
     scan = write_rings(folder, thetas, polarizations=["theta"], **scan_changes)
     with serving(**changes) as server:

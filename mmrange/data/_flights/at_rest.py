@@ -39,7 +39,7 @@ class RestCheck:
     """Holds a flight that could be fitted against sweeps at rest. Arrays are first over frequency."""
 
     def __init__(self, samples: Samples, timing: Timing, verdict: Verdict) -> None:
-        assert verdict.resampled and verdict.noise_power is not None
+        assert verdict.resampled and verdict.noise_power is not None and verdict.residual_db is not None
         self._samples = samples
         self._timing = timing
         self._verdict = verdict
@@ -50,8 +50,7 @@ class RestCheck:
         residual = verdict.resampled.residual_power[columns]
         # One frequency's few spare sweeps may show far too little by chance.
         self._residual = np.maximum(residual, max(np.median(residual / self._peak), LEAST_NOISE) * self._peak)
-        levels_db = [samples.flight.tolerance_db, verdict.residual_db, verdict.echo_db]
-        self._allowed = self._peak * 10 ** (max(each for each in levels_db if each is not None) / 10)
+        self._allowed = self._peak * 10 ** (max(verdict.tolerance_db, verdict.residual_db) / 10)
         """An error below the residual or the echoes is lost in them, and they are reported anyway."""
         self._strays = residual - verdict.noise_power[columns]
         self._is_resting = np.array([sweep.resting for sweep in samples.sweeps])

@@ -112,7 +112,10 @@ class Outcome(NamedTuple):
     peak_power: Sequence[float] = ()
     """The highest |S21|² at each frequency that it was judged by."""
     echo_db: float | None = None
-    """The strongest echoes that this flight or an earlier one has clearly shown, if they are above the tolerance."""
+    """The strongest echoes above the tolerance that this flight or an earlier one has clearly shown, as a level of S21.
+
+    It does not count from the peak, since a later flight may find a higher one.
+    """
 
 
 class Timing(NamedTuple):

@@ -91,6 +91,8 @@ class Verdict:
     """Whether the residual is above the tolerance, and is excused as the room's echoes."""
     echo_db: float | None = None
     """As in an `Outcome`."""
+    tolerance_db: float = 0.0
+    """The scan's, or the level of the known echoes against the peak if that is higher."""
     samples: Samples | None = None
 
     @property
@@ -166,6 +168,7 @@ def judge_flight(
         judge.error_power(),
         judge.is_echo,
         judge.echo_db,
+        judge.tolerance_db,
         samples,
     )
 
@@ -187,22 +190,24 @@ class _Judge:
         self._residual = resampled.residual_power
         self._doubts = resampled.doubts
         self._peak = peak
-        self._tolerance_db = samples.flight.tolerance_db
+        self.tolerance_db = samples.flight.tolerance_db
         self._noise = _pooled_noise(samples, timing)
         self._angle_error_deg = timing.error_deg(samples.track.speed_deg_s)
         self._timing_power = self._doubts.slope_power * math.radians(self._angle_error_deg) ** 2
         self._highest_noise = self._noise.highest()
         self.echo_db = echo_db
         self.is_echo = False
+        self._peak_db = _db(float(peak.mean()))
         if self._beyond_tolerance(self._clear_residual(), columns):
             self._look_for_echoes(echoes.Residual(samples, timing, peak))
         if self.echo_db is not None:  # nothing is gained by holding other errors far below the echoes
-            self._tolerance_db = max(self._tolerance_db, self.echo_db)
+            self.tolerance_db = max(self.tolerance_db, round(self.echo_db - self._peak_db, 1))
 
     def _look_for_echoes(self, residual: echoes.Residual) -> None:
         """Only a bright ring with orders to spare can show echoes. Once one has, they excuse other flights too."""
-        level_db = _db(float((self._doubts.noise_power / self._peak[self._doubts.columns]).mean()))
-        if level_db > echoes.STRONGEST_DB or not residual.has_any_phase():
+        of_peak_db = _db(float((self._doubts.noise_power / self._peak[self._doubts.columns]).mean()))
+        level_db = of_peak_db + self._peak_db
+        if of_peak_db > echoes.STRONGEST_DB or not residual.has_any_phase():
             return
         if (self.echo_db is None or level_db > self.echo_db) and residual.is_apart_from_the_antenna():
             self.echo_db = round(level_db, 1)
@@ -223,9 +228,9 @@ class _Judge:
     def _beyond_tolerance(self, error_power: Real, columns: Index) -> str:
         """The worst frequency's error in words, or nothing if it is within the tolerance."""
         error_db = _db(float((error_power / self._peak[columns]).max(initial=0)))
-        if error_db <= self._tolerance_db:
+        if error_db <= self.tolerance_db:
             return ""
-        return f"{error_db:.0f} dB of the peak, and the tolerance is {self._tolerance_db:g} dB"
+        return f"{error_db:.0f} dB of the peak, and the tolerance is {self.tolerance_db:g} dB"
 
     def _above_noise(self, error_power: Real) -> Real:
         """The errors of the pilots, or zero where one is lost in the noise."""

@@ -52,9 +52,12 @@ class FlyingAcquisition(PatternAcquisition):
             if stored.outcome and stored.outcome.result == REJECTED
         ]
         """The points of each flight that has failed, in earlier sessions too."""
-        outcomes = [stored.outcome for stored in self._run.flights() if stored.is_used and stored.outcome]
-        self._echo_db = outcomes[-1].echo_db if outcomes else None
-        """The level of the room's echoes, if a flight has shown them above the tolerance."""
+        self._echo_db = {
+            next(self._run.plan(stored.flight.first_point)).states: stored.outcome.echo_db
+            for stored in self._run.flights()
+            if stored.is_used and stored.outcome and stored.outcome.echo_db is not None
+        }
+        """The level of the room's echoes in each state, where a flight has shown them above the tolerance."""
         self._step_until = 0
         """The points before this number are stepped."""
         self._stepped_in_a_row = 0
@@ -151,7 +154,7 @@ class FlyingAcquisition(PatternAcquisition):
                 self._timings.timing(course.stretch.axis),
                 self._peak_power.get(course.points[0].states),
                 flown.last_polls,
-                echo_db=self._echo_db,
+                echo_db=self._echo_db.get(course.points[0].states),
             )
             s11s = [sweep.s11 for sweep in flown.sweeps if sweep.s11 is not None]
             s21s = verdict.s21 if verdict.accepted else None
@@ -197,13 +200,14 @@ class FlyingAcquisition(PatternAcquisition):
             self._note_peak(point, s21)
         if limits := self._recorder.limits:
             limits.note_flight(numbers, course.points[0].states, verdict.s21, verdict.s11[-1])
-        if verdict.is_echo and self._echo_db is None:
+        if verdict.is_echo and not self._echo_db:
             message = (
-                f"The room's echoes are about {verdict.echo_db:.0f} dB of the peak, which is above the scan's "
+                f"The room's echoes are about {verdict.tolerance_db:.0f} dB of the peak, which is above the scan's "
                 "`tolerance`. Flights that hold no more than such echoes are kept."
             )
             self._recorder.log("flight", message)
-        self._echo_db = verdict.echo_db
+        if verdict.echo_db is not None:
+            self._echo_db[course.points[0].states] = verdict.echo_db
         if self._thinned_failure == numbers.start and not verdict.is_echo:
             self._doubt_the_radius()
 

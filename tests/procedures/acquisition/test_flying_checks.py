@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from mmrange.data._errors import Stopped
+from mmrange.data._flights.verdict import judge_flight
 from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of
 from mmrange.data._runs.run_file import RunFile
 from tests.support.closed_forms import pattern_error_db
+from tests.support.flown_rings import ON_TIME, Ring, jitter
 from tests.support.flown_runs import QUICK, RINGS, assert_right, codes, flown_scan, outcomes
+from tests.support.flying_scenes import FREQUENCY_HZ, SCENES
 from tests.support.lab import Lab
 from tests.support.minimal_scans import steps
 
@@ -106,6 +109,17 @@ def test_echoes_above_the_tolerance_are_flown_and_reported_and_a_resume_knows_of
     found = {finding.code for finding in findings_of(run)}
     assert "flight-echoes" in found and not found & {"flight-doubtful", "flight-stepped", "flight-radius"}
     assert pattern_error_db(run) < -30
+
+
+def test_echoes_that_were_strong_against_a_sidelobe_excuse_no_jitter_in_the_beam():
+    """20 ms of jitter leave about -52 dB on this ring, whose peak is -40 dB."""
+    flown = Ring(SCENES["W3"], **jitter("20 ms")).fly(resting=2)
+    flight = flown.flight._replace(tolerance_db=-60)
+
+    def is_accepted(echo_db):
+        return judge_flight(flight, flown.sweeps, FREQUENCY_HZ, ON_TIME, echo_db=echo_db).accepted
+
+    assert (is_accepted(-40 - 30), is_accepted(-40 - 58)) == (True, False)
 
 
 @pytest.mark.parametrize(
