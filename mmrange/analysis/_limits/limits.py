@@ -85,8 +85,8 @@ def limits(measurement: xr.Dataset, *, mask: LimitMask | None = None) -> xr.Data
     variables = limit_variables(held)
     variables |= trace_variables([Named(name, trace) for each in held for trace in each.traces])
     attrs = verdict_attributes(mask, held)
-    facts = {f"Limit {i}": sentence_of(each) for i, each in enumerate(held, 1)}
-    facts["Verdict"] = f"{attrs['verdict']}, against {mask.name}"
+    facts = {"Verdict": f"{attrs['verdict']}, against {mask.name}"}
+    facts |= {f"Limit {i}": sentence_of(each) for i, each in enumerate(held, 1)}
     return new_result("limits", measurement, variables, attrs, findings, facts)
 
 
@@ -114,7 +114,9 @@ def _held(antenna: Antenna, limit: MaskLimit) -> Held:
             traces = _traces(antenna, limit, cut)
         except InputError as error:
             judgements.append(
-                Judgement("not judged", reason=_as_reason(error), remedy=explanation_of(error).remedy)
+                Judgement(
+                    "not judged", reason=_as_reason(error, antenna), remedy=explanation_of(error).remedy
+                )
             )
             continue
         of_cut = [judge(limit, trace) for trace in traces]
@@ -138,8 +140,10 @@ def _traces(antenna: Antenna, limit: MaskLimit, cut: float | Over | None) -> lis
     return held
 
 
-def _as_reason(error: InputError) -> str:
-    text = explanation_of(error).problem.removesuffix(".")
+def _as_reason(error: InputError, antenna: Antenna) -> str:
+    """It goes into reports, so it names no folder."""
+    source = source_of(antenna.measurement)
+    text = explanation_of(error).problem.removesuffix(".").replace(source, Path(source).name)
     return "t" + text[1:] if text.startswith(("The ", "There ")) else text
 
 

@@ -58,7 +58,9 @@ def _x_unit(figure: str) -> float:
 
 
 def _trace_of(curve: Curve, meaning: Meaning, chart: Chart) -> Trace:
-    doubts = (chart.doubts or "see the warnings") if curve.mark else ""
+    is_of_one_file = len({each.source for each in chart.curves if each.mark}) == 1
+    causes = chart.doubts if chart.doubts and is_of_one_file else "see the warnings"
+    doubts = causes if curve.mark else ""
     return Trace(meaning, curve.x * _x_unit(meaning.figure), curve.y, doubts, (-math.inf, curve.ceiling))
 
 

@@ -67,12 +67,18 @@ def _shown(result: xr.Dataset) -> Sequence[Named]:
     ]
 
 
+def _has_no_failure(chart: Chart) -> bool:
+    return all(verdict.passed is not False for verdict in chart.verdicts)
+
+
 def trace_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     cuts = "The cuts." if "file" in result.dims else "The cuts that come nearest to the limits."
     captions = {"cuts": cuts, "curves": "Over frequency."}
     panels = []
     for name, charts in charts_of(result).items():
-        charts = charts[:_MOST_CUTS] if name == "cuts" else charts
+        if name == "cuts" and len(charts) > _MOST_CUTS:
+            captions[name] += f" Of {len(charts)}, these are {_MOST_CUTS}, and any that fail come first."
+            charts = sorted(charts, key=_has_no_failure)[:_MOST_CUTS]
         if charts:
             height_in = _ROW_IN * -(-len(charts) // _IN_A_ROW)
             draw = partial(

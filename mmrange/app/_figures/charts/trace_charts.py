@@ -34,12 +34,14 @@ def cut_chart(traces: Sequence[Named], normalize: bool = False, polar: bool = Fa
         axis = Axis(name[:1].upper() + name[1:], units.pop())
     title, names = _title_and_names([_parts(each, len(kinds) > 1) for each in traces])
     curves = []
-    for i, (name, (_, trace)) in enumerate(zip(names, traces, strict=True)):
+    for i, (name, (source, trace)) in enumerate(zip(names, traces, strict=True)):
         # A cut has NaN where only another has a sample.
         known = ~np.isnan(trace.y)
         x, y = _broken_at_gaps(trace.x[known], trace.y[known])
         curves.append(
-            _styled(Curve(name, x, y, mark=DOUBT if trace.doubts else "", meaning=trace.meaning), i)
+            _styled(
+                Curve(name, x, y, mark=DOUBT if trace.doubts else "", meaning=trace.meaning, source=source), i
+            )
         )
     peaks_db = [np.nanmax(each.trace.y, initial=-200.0) for each in traces]
     top = _ROUND_DB * math.ceil((max(peaks_db) + (-0.1 if polar else 1)) / _ROUND_DB)
@@ -68,6 +70,7 @@ def frequency_chart(traces: Sequence[Named]) -> Chart:
             mark=DOUBT if trace.doubts else "",
             ceiling=trace.bounds[1],
             meaning=trace.meaning,
+            source=name,
         )
         for name, trace in traces
     ]

@@ -23,7 +23,17 @@ _VIEWS = {
     Tab.TIME_GATE: "The impulse response, with the gate to drag on it",
     Tab.COMPARISON: "The key figures and the curves of all ticked files, side by side",
 }
-_FIRST = ("pattern", "gain", "matching", "phase-center", "group-delay", "uncertainty", "states", "compare")
+_FIRST = (
+    "pattern",
+    "gain",
+    "matching",
+    "limits",
+    "phase-center",
+    "group-delay",
+    "uncertainty",
+    "states",
+    "compare",
+)
 _TITLES = {"pattern": "Pattern figures", "compare": "Difference of two files"}
 _WITHOUT_S21 = ("matching", "limits", "repeatability", "states", "compare")
 

@@ -69,7 +69,7 @@ class FigureDialog(Dialog):
         self.preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.preview.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.status = label(wrap=True)
-        self.status.setFixedHeight(4 * self.fontMetrics().height())
+        self.status.setFixedHeight(3 * self.fontMetrics().height())
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._restore()
         shown = column(self.preview, self.status, grow=self.preview)
@@ -226,7 +226,7 @@ class FigureDialog(Dialog):
         self._picture.setDevicePixelRatio(self.devicePixelRatioF())
         self.preview.setPixmap(self._picture)
         needs_care = only_warnings(findings) or not self.marks.isChecked()
-        text = " ".join(for_the_window(each.neutral) for each in worst_first(findings))
+        text = " ".join(for_the_window(each.neutral) for each in _news(findings))
         self._tell(text, "warning" if needs_care else "hint")
 
     def _show_failure(self, error: Exception) -> None:
@@ -246,7 +246,10 @@ class FigureDialog(Dialog):
             look, charts = self._look(), self._charts
             self._context.preferences.update(figure={key: look[key] for key in _REMEMBERED if key in look})
             self._save(
-                "the figure", FIGURES, f"{self._stem}.pdf", lambda path, _: write_charts(charts, layout, path)
+                "the figure",
+                FIGURES,
+                f"{self._stem}.pdf",
+                lambda path, _: _news(write_charts(charts, layout, path)),
             )
 
     def _save_numbers(self) -> None:
@@ -272,6 +275,11 @@ class FigureDialog(Dialog):
             self._tell(
                 " ".join(["Copied.", *self._recipe.caveats]), "warning" if self._recipe.caveats else "good"
             )
+
+
+def _news(findings: list[Finding]) -> list[Finding]:
+    """The verdicts of a mask stand on the page already."""
+    return worst_first(each for each in findings if each.code != "mask-not-passed")
 
 
 def _span(start: Field, end: Field, on_screen: tuple[float, float] | None) -> str:
