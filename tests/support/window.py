@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mmrange.app._window.forms.fields.composed import Composed
 from mmrange.app._window.main_window import MainWindow
 from mmrange.app._window.views.analyse.cut_charts import cuts
 
@@ -126,6 +127,10 @@ class Person:
 
     def type(self, field, text):
         field = self.window.findChild(QWidget, field) if isinstance(field, str) else field
+        if isinstance(field, Composed):  # its text is shared out over its boxes
+            assert field.isVisible()
+            field.enter(str(text))
+            return
         line = field if isinstance(field, QLineEdit) else field.line
         assert line.isVisible()
         line.selectAll()

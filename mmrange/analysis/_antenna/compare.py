@@ -322,13 +322,18 @@ COMPARE = Analysis(
             "Scale B to A, or not.",
             ("align", "keep"),
             default="only if their levels mean different things",
+            label="Levels",
         ),
         Parameter(
             "align_phase_center", "--align-phase-center", "switch", "Move B to where its phase fits A's best."
         ),
         Parameter("turns", "--rotate", "turns", "Turn B about fixed axes, in order.", example="z=90"),
         Parameter(
-            "magnitude", "--magnitude", "switch", "Compare total power only, and not phase or polarisation."
+            "magnitude",
+            "--magnitude",
+            "switch",
+            "Compare total power only, and not phase or polarisation.",
+            label="Compare total power only",
         ),
         theta_max("Compare only within this angle of the axis."),
         CUTS,

@@ -195,7 +195,16 @@ MATCHING = Analysis(
     function=matching,
     title="Matching",
     summary="Return loss, matched bandwidth and a Smith chart.",
-    own=(quantity("return_loss_db", "--return-loss", "dB", "What counts as matched."), FEED),
+    own=(
+        quantity(
+            "return_loss_db",
+            "--return-loss",
+            "dB",
+            "What counts as matched.",
+            label="Matched from a return loss of",
+        ),
+        FEED,
+    ),
     figures=(
         "return_loss_db",
         "vswr",

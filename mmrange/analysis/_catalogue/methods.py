@@ -12,6 +12,7 @@ STEERING = Parameter(
     "On a compact range, how the beam's steering is known.",
     get_args(Steering),
     default="geometry",
+    label="Beam steering",
 )
 _SIZE = quantity(
     "antenna_size_m", "--antenna-size", "m", "For the limits that depend on it.", default="from the beam"
@@ -23,6 +24,7 @@ _TAPER = quantity(
     "Chebyshev weights with side lobes this low.",
     example="30",
     default="equal ones",
+    label="Chebyshev taper",
 )
 _HALF_WIDTH = quantity(
     "half_width_m",
@@ -31,12 +33,27 @@ _HALF_WIDTH = quantity(
     "Keep paths within this of the direct one.",
     example="2 mm",
     default="from the data",
+    label="Gate's half width",
 )
 _NOISE = quantity(
-    "noise_db", "--noise", "dB", "The noise against the peak.", example="-60", default="from the data"
+    "noise_db",
+    "--noise",
+    "dB",
+    "The noise against the peak.",
+    example="-60",
+    default="from the data",
+    label="Noise level",
 )
-_LOADING = quantity("loading", "--loading", "1", "Raise it for noisy data.", default="0.001")
-_FIELD = Parameter("field", "--field", "measurement", "The field that was probed across the antenna's place.")
+_LOADING = quantity(
+    "loading", "--loading", "1", "Raise it for noisy data.", default="0.001", label="Diagonal loading"
+)
+_FIELD = Parameter(
+    "field",
+    "--field",
+    "measurement",
+    "The field that was probed across the antenna's place.",
+    label="Probed field",
+)
 CYLINDER_HEIGHTS = Parameter(
     "antenna_z_m",
     "--antenna-z",
@@ -45,6 +62,7 @@ CYLINDER_HEIGHTS = Parameter(
     unit="m",
     metavar="Z0:Z1",
     example="0:0",
+    label="Antenna's extent in z",
 )
 _ANTENNA = (
     quantity(
@@ -65,11 +83,18 @@ _ANTENNA = (
         default="the origin",
     ),
 )
-DRIFT = Parameter("drift", "--no-drift", "off", "Do not divide out the drift that the revisits show.")
+DRIFT = Parameter(
+    "drift",
+    "--no-drift",
+    "off",
+    "Do not divide out the drift that the revisits show.",
+    label="Keep the drift",
+)
 
 
 class Method(NamedTuple):
     name: str
+    title: str
     summary: str
     own: tuple[Parameter, ...] = ()
 
@@ -79,28 +104,64 @@ class Method(NamedTuple):
 
 
 METHODS = (
-    Method("apc", "The mean over positions of the antenna.", (_TAPER,)),
-    Method("feed-scan", "The mean over positions of a compact range's feed.", (_TAPER,)),
-    Method("frequency-shift", "The mean over a few frequencies."),
-    Method("gate", "A time gate about the direct path, at every frequency of a sweep.", (_HALF_WIDTH,)),
-    Method("gabor", "The same with Gabor's Gaussian window."),
+    Method("apc", "Mean over antenna positions", "The mean over positions of the antenna.", (_TAPER,)),
+    Method(
+        "feed-scan",
+        "Mean over feed positions",
+        "The mean over positions of a compact range's feed.",
+        (_TAPER,),
+    ),
+    Method("frequency-shift", "Mean over frequencies", "The mean over a few frequencies."),
+    Method(
+        "gate",
+        "Time gate",
+        "A time gate about the direct path, at every frequency of a sweep.",
+        (_HALF_WIDTH,),
+    ),
+    Method("gabor", "Gaussian time gate", "The same with Gabor's Gaussian window."),
     Method(
         "matrix-pencil",
+        "Fit of a few paths",
         "A sweep fitted as a few paths, of which the direct ones are kept.",
         (_HALF_WIDTH, _NOISE),
     ),
-    Method("virtual-array", "Two cuts, one of them shifted by an amount that depends on the angle."),
-    Method("napc", "The centre of the circle that the positions trace."),
-    Method("music", "Nulls on the strays that MUSIC finds over the positions.", (_NOISE,)),
-    Method("projections", "Weights for the positions from alternating projections.", (_LOADING,)),
-    Method("sir", "Weights for the positions with the best ratio of signal to interference.", (_LOADING,)),
-    Method("deconvolution", "One cut, and the field probed across the antenna's place.", (_FIELD,)),
     Method(
-        "mode-filter", "Of one pattern over an area, only what an antenna of its size can radiate.", _ANTENNA
+        "virtual-array",
+        "Two shifted cuts",
+        "Two cuts, one of them shifted by an amount that depends on the angle.",
+    ),
+    Method("napc", "Circle fit over positions", "The centre of the circle that the positions trace."),
+    Method(
+        "music", "Nulls on the strays", "Nulls on the strays that MUSIC finds over the positions.", (_NOISE,)
+    ),
+    Method(
+        "projections",
+        "Alternating projections",
+        "Weights for the positions from alternating projections.",
+        (_LOADING,),
+    ),
+    Method(
+        "sir",
+        "Best signal to interference",
+        "Weights for the positions with the best ratio of signal to interference.",
+        (_LOADING,),
+    ),
+    Method(
+        "deconvolution",
+        "Probed field removed",
+        "One cut, and the field probed across the antenna's place.",
+        (_FIELD,),
+    ),
+    Method(
+        "mode-filter",
+        "Spherical modes filtered",
+        "Of one pattern over an area, only what an antenna of its size can radiate.",
+        _ANTENNA,
     ),
 )
 AUTO = Method(
     "auto",
+    "The method that suits best",
     "The method that suits the data best, or none if a sweep shows no stray.",
     tuple({each.name: each for method in METHODS for each in method.own}.values()),
 )
@@ -113,8 +174,15 @@ PLANNER = (
         "strays",
         "Like theta=80,phi=0,distance=120mm; or path=45mm, by which its path is longer; or psi=3.8, as a compact "
         "range's feed sees it.",
+        label="Stray signals",
     ),
-    Parameter("seen_in", "--from", "measurement", "A SAR or quiet-zone run that shows the strays."),
+    Parameter(
+        "seen_in",
+        "--from",
+        "measurement",
+        "A SAR or quiet-zone run that shows the strays.",
+        label="Run that shows them",
+    ),
     Parameter(
         "method",
         "--method",
@@ -122,7 +190,7 @@ PLANNER = (
         choices=("apc", "feed-scan", "frequency-shift", "gate", "mode-filter"),
         default="what suits the range",
     ),
-    quantity("most", "--most", "1", "The most positions.", default="25"),
+    quantity("most", "--most", "1", "The most positions.", default="25", label="Positions at most"),
     quantity(
         "antenna_size_m", "--antenna-size", "m", "On a compact range, for the limits of feed and hologram."
     ),

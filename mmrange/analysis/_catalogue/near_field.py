@@ -25,12 +25,19 @@ RECEIVER = Parameter(
     "What to correct for: dipole, waveguide, a band like WR3.4, none, a file with its pattern, or a horn like "
     "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4.",
     metavar="RECEIVER",
+    label="Receiving antenna",
 )
 TRANSFORM_OPTIONS = (
     ANTENNA_RADIUS,
     ANTENNA_Z,
     RECEIVER,
-    Parameter("like", "--like", "measurement", "A file whose directions the far field is to have."),
+    Parameter(
+        "like",
+        "--like",
+        "measurement",
+        "A file whose directions the far field is to have.",
+        label="Directions as in",
+    ),
     quantity("memory_limit_bytes", "--memory-limit", "B", "A larger job is refused at once.", default="2 GB"),
 )
 TRANSFORM = (

@@ -432,9 +432,14 @@ SAR = Analysis(
             "--subtract-mean",
             "switch",
             "Remove the feed's echoes, and any flat reflector above it.",
+            label="Subtract the mean echo",
         ),
         Parameter(
-            "baseline", "--baseline", "measurement", "An earlier run, to see what an absorber has changed."
+            "baseline",
+            "--baseline",
+            "measurement",
+            "An earlier run, to see what an absorber has changed.",
+            label="Baseline run",
         ),
         Parameter("turns", "--rotate", "turns", "Turn the grid about a fixed axis.", example="z=45"),
         Parameter("window", "--window", "choice", "Over frequency.", ("blackman", "hann", "none")),

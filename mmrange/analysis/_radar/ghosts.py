@@ -518,7 +518,13 @@ GHOSTS = Analysis(
         value_list("phase_errors_deg", "--phase-errors", "deg", "Each channel's known one."),
         value_list("x_errors_m", "--x-errors", "m", "Each channel's known displacement along the array."),
         value_list("y_errors_m", "--y-errors", "m", "Likewise, towards broadside."),
-        Parameter("elements", "--element", "measurements", "Each channel's measured pattern, in order."),
+        Parameter(
+            "elements",
+            "--element",
+            "measurements",
+            "Each channel's measured pattern, in order.",
+            label="Elements' patterns",
+        ),
         Parameter(
             "element_origin",
             "--element-origin",

@@ -245,7 +245,14 @@ CORRECTIONS = Analysis(
             "methods", "--method", "choices", "A correction to show.", METHOD_NAMES, default="all that suit"
         ),
         CUTS,
-        quantity("at_hz", "--at", "Hz", "The frequency that is shown.", default="the middle one"),
+        quantity(
+            "at_hz",
+            "--at",
+            "Hz",
+            "The frequency that is shown.",
+            default="the middle one",
+            label="Frequency shown",
+        ),
         *AUTO.parameters,
     ),
     arrays=(

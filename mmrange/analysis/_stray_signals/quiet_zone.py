@@ -294,7 +294,12 @@ QUIET_ZONE = Analysis(
     own=(
         theta_max("Look for strays within this angle.", default=f"{_USUAL_REACH_DEG:g}, or as needed"),
         quantity(
-            "span_m", "--span", "m", "Take the spectrum from this much of the scan's middle.", default="all"
+            "span_m",
+            "--span",
+            "m",
+            "Take the spectrum from this much of the scan's middle.",
+            default="all",
+            label="Length of scan used",
         ),
         quantity("antenna_size_m", "--antenna-size", "m", "For the pattern error.", default="half the scan"),
         quantity("edge_taper_db", "--edge-taper", "dB", "That antenna's."),

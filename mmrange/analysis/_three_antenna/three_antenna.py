@@ -239,6 +239,7 @@ THREE_ANTENNA = Analysis(
             "Hz",
             "Smooth the gains over this span, against reflections between the antennas.",
             example="8 GHz",
+            label="Smooth over",
         ),
     ),
     figures=(

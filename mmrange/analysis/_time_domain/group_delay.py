@@ -240,9 +240,16 @@ GROUP_DELAY = Analysis(
     summary="Group delay for each direction, free space removed.",
     own=(
         COMPONENT,
-        quantity("gate_s", "--gate", "s", "The full length of a time gate.", example="288 ps"),
         quantity(
-            "gate_center_s", "--gate-center", "s", "Where the direct path is.", default="the strongest peak"
+            "gate_s", "--gate", "s", "The full length of a time gate.", example="288 ps", label="Gate length"
+        ),
+        quantity(
+            "gate_center_s",
+            "--gate-center",
+            "s",
+            "Where the direct path is.",
+            default="the strongest peak",
+            label="Gate centre after the reference",
         ),
         REFERENCE,
         quantity(

@@ -280,6 +280,7 @@ _BUDGET_PARAMETERS = (
         "terms",
         f"The standard uncertainty of one term ({', '.join(TERMS)}).",
         example="reference=0.2dB",
+        label="Known uncertainties",
     ),
     quantity("pointing_error_deg", "--pointing-error", "deg", "The standard uncertainty of the alignment."),
     quantity(

@@ -45,7 +45,7 @@ def test_a_correction_is_planned_measured_shown_and_exported(start, cli):
     assert "Correction: sir" in person.analyse.notes.steps.text()
     person.analyse.exports.do("&Copy the command")
     assert "--correct=auto" in QGuiApplication.clipboard().text()
-    person.choose(person.analyse.form.inputs["correct"], "apc")
+    person.choose(person.analyse.form.inputs["correct"], "Mean over antenna")
     person.settle()
     person.analyse.exports.do("C&orrected pattern…")
     person.pick(Path("b.nc").resolve())

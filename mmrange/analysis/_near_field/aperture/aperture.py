@@ -307,6 +307,7 @@ APERTURE = Analysis(
             "Their distance, or that along x and that along y.",
             unit="m",
             example="0.7mm",
+            label="Element pitch",
         ),
         Parameter(
             "center_m",

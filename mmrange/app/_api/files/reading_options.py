@@ -7,10 +7,21 @@ from mmrange.analysis._catalogue.parameter import Kind, Parameter
 from mmrange.data._formats.base import Positioner
 from mmrange.data._wording import only_for, option
 
+_LABELS = {
+    "trace": "S-parameters",
+    "decimal": "Decimal mark",
+    "part": "Sheet or part",
+    "names": "Files' names",
+    "step": "Raster step",
+    "quantity": "Levels are",
+    "power": "Input power",
+    "for_file": "For one file only",
+}
+
 
 def _option(name: str, kind: Kind, metavar: str, about: str, *, default: str = "") -> Parameter:
     flag = f"--{name.replace('_', '-')}"
-    return Parameter(name, flag, kind, about, metavar=metavar, default=default)
+    return Parameter(name, flag, kind, about, metavar=metavar, default=default, label=_LABELS.get(name, ""))
 
 
 READING = (

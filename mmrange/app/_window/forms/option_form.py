@@ -1,15 +1,18 @@
 """A form built from the description of an analysis's parameters."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLabel, QToolButton, QWidget
 
-from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.app._api.files.reading_options import keyword_of
+from mmrange.app._window.forms.fields.composed import BoxesField, Composed, Way, WaysField, narrow
+from mmrange.app._window.forms.fields.shapes import HORN, SHAPES
+from mmrange.app._window.forms.fields.titles import titled_choices
 from mmrange.app._window.services.commands import unit_of
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window, message_of
@@ -21,27 +24,18 @@ from mmrange.app._window.widgets.basic import (
     column,
     form,
     holder,
+    label,
     tooltip,
 )
+from mmrange.app._window.widgets.multi_choice import MultiChoice
 from mmrange.data._errors import MmrangeError, explanation_of
 from mmrange.data._wording import options_in
 
 ANY_FILE = "All files (*)"
-_HINTS = {
-    "known_gain": "table, 20 dBi or horn",
-    "angles": "0, 90",
-    "choices": "all that suit, or like apc, sir",
-    "strays": "like theta=80,distance=120mm",
-    "turns": "like z=90",
-    "sectors": "like phi=150:210",
-    "axis": "start:stop:count, or one",
-    "values": "a list, or start:stop:count",
-    "grid": "like 4x4",
-    "targets": "like theta=30,distance=1m",
-    "measurements": "files, with ; between",
-    "place": "x, y, z",
-    "terms": "like reference=0.2",
-}
+_HINTS = {"angles": "0, 90", "values": "one, or several with commas", "measurements": "several files"}
+_SAME_FIELD = {"gate_s": "time_gate_s"}
+"""The Analyse page has one gate for the analyses that call it by either name."""
+_LONGEST_LABEL_BESIDE = 18
 
 
 class Problem(NamedTuple):
@@ -101,8 +95,12 @@ class OptionForm(QWidget):
             field = self._input(parameter)
             if isinstance(field, QCheckBox):
                 rows.addRow(field)
+            elif isinstance(field, Composed) or len(parameter.label) > _LONGEST_LABEL_BESIDE:
+                rows.addRow(label(parameter.label))
+                rows.addRow(field)
+                field.setContentsMargins(12, 0, 0, 0)
             else:
-                rows.addRow(parameter.label, field)
+                rows.addRow(label(parameter.label), field)
             problem_place = Problems.place()
             rows.addRow(problem_place)
             self.inputs[parameter.name] = field
@@ -124,7 +122,7 @@ class OptionForm(QWidget):
     def finish_typing(self) -> None:
         """Take in what is still being typed."""
         for field in self.inputs.values():
-            if isinstance(field, Field):
+            if isinstance(field, Field | Composed):
                 field.finished.emit()
 
     def show_problem(self, problem: Problem | None) -> None:
@@ -133,6 +131,7 @@ class OptionForm(QWidget):
         if problem is None:
             return
         for keyword in problem.keywords:
+            keyword = keyword if keyword in self._rows else _SAME_FIELD.get(keyword, keyword)
             if keyword in self._rows:
                 row = self._rows[keyword]
                 row.heading.setChecked(True)
@@ -147,19 +146,63 @@ class OptionForm(QWidget):
             box = check_box(parameter.label, tip, lambda: self._set(name, box.isChecked()))
             box.setChecked(bool(entry))
             return box
-        if parameter.kind == "choice":
-            titled = [(COMPONENT_NAMES.get(value, value), value) for value in parameter.choices]
-            choice: Choice = Choice([("automatic", ""), *titled], tip, lambda: self._set(name, choice.value))
+        if parameter.kind == "choices":
+            return self._several_choices(parameter, tip)
+        if titled := titled_choices(parameter):
+            if entry and entry not in dict(titled).values():  # it counts, so it must be seen
+                titled.append((str(entry), str(entry)))
+            choice: Choice = Choice([("Automatic", ""), *titled], tip, lambda: self._set(name, choice.value))
             choice.choose(entry)
-            return choice
-        browse = None
-        if parameter.is_file or parameter.kind in ("known_gain", "receiver"):
-            browse = self._context.browser(parameter.label, ANY_FILE)
+            return narrow(choice)
+        if composed := self._composed(parameter, tip):
+            composed.show_text(str(entry))
+            shown = [composed.text]  # which may be spelt otherwise than the entry, and is no change
+
+            def take() -> None:
+                if composed.text != shown[0]:
+                    shown[0] = composed.text
+                    self._set(name, composed.text)
+
+            composed.finished.connect(take)
+            return composed
         unit = unit_of(parameter).replace("deg", "°")
+        browse = self._browser(parameter) if parameter.is_file else None
         field = Field(tip, unit, _HINTS.get(parameter.kind) or parameter.placeholder, browse, str(entry))
         field.setToolTip(tooltip(tip))
         field.finished.connect(lambda: self._set(name, field.line.text().strip()))
         return field
+
+    def _browser(self, parameter: Parameter) -> Callable[[Field], None]:
+        return self._context.browser(
+            parameter.label, ANY_FILE, mode="several" if parameter.several else "open"
+        )
+
+    def _several_choices(self, parameter: Parameter, tip: str) -> Choice:
+        def take() -> None:
+            chosen = [value for value in choice.values if value]
+            choice.choose_all(chosen or [""])
+            self._set(parameter.name, "; ".join(chosen))
+
+        choice = MultiChoice(tip, take)
+        choice.offer([(parameter.default.capitalize(), ""), *titled_choices(parameter)])
+        choice.choose_all(re.findall(r"[\w-]+", str(self._entries.get(parameter.name, ""))))
+        return narrow(choice)
+
+    def _composed(self, parameter: Parameter, tip: str) -> Composed | None:
+        if parameter.kind in SHAPES:
+            return BoxesField(SHAPES[parameter.kind], tip)
+        if parameter.kind not in ("known_gain", "receiver"):
+            return None
+        file = Field(tip, browse=self._browser(parameter))
+        horn = Way("A horn's dimensions", field=BoxesField(HORN, tip), takes=_is_horn)
+        if parameter.kind == "known_gain":
+            table = Way(
+                "A table's file", field=file, takes=lambda text: not (_is_horn(text) or _is_gain(text))
+            )
+            return WaysField([table, Way("One value", field=Field(tip, "dBi"), takes=_is_gain), horn], tip)
+        models = [Way("The run's own"), Way("Ideal dipole", "dipole"), Way("Open waveguide", "waveguide")]
+        others = [Way("No correction", "none"), horn, Way("A pattern's file, or a band", field=file)]
+        return WaysField([*models, *others], tip)
 
     def _set(self, name: str, entry: str | bool) -> None:
         if (self._entries.get(name) or "") != (entry or ""):
@@ -170,3 +213,11 @@ class OptionForm(QWidget):
 def _fold(heading: QToolButton, body: QWidget, title: str, shown: bool) -> None:
     heading.setText(f"{'▾' if shown else '▸'} {title}")
     body.setVisible(shown)
+
+
+def _is_horn(text: str) -> bool:
+    return re.match(r"\s*(width|height|length|waveguide)\s*=", text) is not None
+
+
+def _is_gain(text: str) -> bool:
+    return re.fullmatch(r"\s*[-+−]?[\d.]+\s*(db[a-z]?)?\s*", text, re.IGNORECASE) is not None

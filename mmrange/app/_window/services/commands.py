@@ -46,6 +46,8 @@ def _text(parameter: Parameter, entry: str | bool) -> object:
         parts = re.split("[,;]", entry)
     else:
         parts = entry.split(";") if parameter.several else [entry]
+    if parameter.kind == "span":  # whose last part is no count
+        return ":".join(with_unit(end, unit_of(parameter)) for end in entry.split(":"))
     texts = [_with_units(part, unit_of(parameter)) for part in parts if part.strip()] or [""]
     if parameter.kind == "place":
         return ",".join(texts)

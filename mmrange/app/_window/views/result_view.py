@@ -86,9 +86,10 @@ def result_of(analysis: Analysis, result: xr.Dataset) -> Result:
 
 def _key_figures(analysis: Analysis, result: xr.Dataset) -> list[Shown]:
     """Those that sum up an antenna, filled up with the first that the analysis names. Their frequency leads."""
-    from mmrange.app._figures.key_figures import in_brief, unsuited_figures
+    from mmrange.app._figures.key_figures import unsuited_figures
+    from mmrange.app._window.views.analyse.viewed_pattern import briefly
 
-    figures = in_brief(result) if result.sizes.get("frequency_hz") else {}
+    figures = briefly(result) if result.sizes.get("frequency_hz") else {}
     unsuited = unsuited_figures([result]) if figures else set()
     for pattern in analysis.figures:
         for name, variable in result.data_vars.items():

@@ -8,14 +8,15 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QWidget
 
-from mmrange.app._figures.charts.chart import Chart, Marker, Verdict
+from mmrange.app._figures.charts.chart import Chart, Marker
 from mmrange.app._figures.charts.masking import with_mask
 from mmrange.app._figures.charts.readings import snapped
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.views.analyse.chart_plot import ChartPlot
 from mmrange.app._window.views.analyse.readout import Readout
+from mmrange.app._window.views.analyse.verdicts import Verdicts
 from mmrange.app._window.views.scene import Scene
-from mmrange.app._window.widgets.basic import column, label, set_tone, show_text, tooltip, with_unit
+from mmrange.app._window.widgets.basic import column, with_unit
 from mmrange.data._errors import InputError
 from mmrange.data._units import parse_option
 
@@ -23,13 +24,6 @@ Markers = dict[str, list[Marker]]
 """By the unit of their axis, so that all views over an angle share theirs, and all over frequency."""
 
 _UNITS_TYPED = {"°": ("deg", 1.0), "GHz": ("Hz", 1e9)}
-_MOST_VERDICTS = 4
-
-
-def worst(verdicts: list[Verdict]) -> str:
-    """The tone of the worst of them."""
-    outcomes = {verdict.passed for verdict in verdicts}
-    return "error" if False in outcomes else "warning" if None in outcomes else "good"
 
 
 class ChartView(QWidget):
@@ -45,7 +39,7 @@ class ChartView(QWidget):
         markers: Markers,
         with_table: bool = True,
     ) -> None:
-        """Without its table, a box beside the cursor has the readings."""
+        """Without its table, a box beside the cursor has the readings, and the verdicts are left to its owner."""
         super().__init__()
         self._with_table = with_table
         self._chart_of = chart_of
@@ -54,8 +48,7 @@ class ChartView(QWidget):
         self._hovered_x: float | None = None
         self.plot = ChartPlot(context, reads_itself=not with_table)
         self.reading = Readout()
-        self.verdict = label(wrap=True)
-        self.verdict.hide()
+        self.verdict = Verdicts()
         self.reading.hide()
         self.setLayout(column(self.plot, self.verdict, self.reading, spacing=2, grow=self.plot))
         self.plot.hovered.connect(self._hovered)
@@ -82,7 +75,7 @@ class ChartView(QWidget):
             self._hovered_x = None
         self._chart = chart = with_mask(chart, scene.mask) if scene.mask else chart
         self._draw()
-        self._show_verdicts(list(chart.verdicts))
+        self.verdict.show_verdicts(chart.verdicts if self._with_table else [])
 
     def show_hint(self, hint: str) -> None:
         self._chart = None
@@ -106,17 +99,6 @@ class ChartView(QWidget):
         if self._chart:
             self.plot.show_chart(replace(self._chart, markers=list(self.markers)))
             self._read()
-
-    def _show_verdicts(self, verdicts: list[Verdict]) -> None:
-        """Those that fail come first, and the tooltip has them all."""
-        verdicts.sort(key=lambda verdict: (False, None, True).index(verdict.passed))
-        lines = [verdict.text for verdict in verdicts]
-        self.verdict.setToolTip(tooltip("\n".join(lines)))
-        if len(lines) > _MOST_VERDICTS:
-            passed = sum(verdict.passed is True for verdict in verdicts)
-            lines[_MOST_VERDICTS - 1 :] = [f"In all, {passed} of {len(lines)} pass. Point here to read each."]
-        show_text(self.verdict, "\n".join(lines))
-        set_tone(self.verdict, worst(verdicts))
 
     def _cursor_x(self) -> float:
         """Until the mouse has been over the plot, the cursor stands on the first curve's peak."""

@@ -1,19 +1,23 @@
 """Any number of antennas side by side: a table of their key figures, their cuts, and their levels over frequency."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from PySide6.QtWidgets import QWidget
 
 from mmrange.analysis._display import NO_VALUE, Shown, marked, shown
-from mmrange.app._figures.charts.chart import Chart
+from mmrange.app._figures.charts.chart import Chart, Verdict
+from mmrange.app._figures.charts.masking import with_mask
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.views.analyse.chart_view import ChartView, Markers
 from mmrange.app._window.views.analyse.cut_charts import cut_chart
 from mmrange.app._window.views.analyse.figure_table import CellFindings, FigureTable
 from mmrange.app._window.views.analyse.sweep_chart import sweep_chart
+from mmrange.app._window.views.analyse.verdicts import Verdicts, outcome_of
 from mmrange.app._window.views.scene import Layer, Scene
 from mmrange.app._window.widgets.basic import column, label, row
 from mmrange.data._findings import naming, only_warnings
+from mmrange.data._mask import LimitMask
 
 _ALONE = "Tick other files in the list to compare them with this one."
 _MOST_ROWS = 8
@@ -38,7 +42,9 @@ def _figures_of(layer: Layer) -> list[Shown]:
     return figures
 
 
-def table_of(scene: Scene, figures: list[list[Shown]]) -> tuple[list[Shown], CellFindings]:
+def table_of(
+    scene: Scene, figures: list[list[Shown]], outcomes: list[str]
+) -> tuple[list[Shown], CellFindings]:
     """A row for each file. Figures share a column only if they share their name and their unit."""
     indices = [scene.index_in(layer.data, scene.index) for layer in scene.layers]
     columns = [
@@ -51,6 +57,8 @@ def table_of(scene: Scene, figures: list[list[Shown]]) -> tuple[list[Shown], Cel
     findings: CellFindings = {
         (i, 2): only_warnings(layer.data.findings) for i, layer in enumerate(scene.layers)
     }
+    if outcomes:
+        columns.append(Shown("Mask", "curves shown", outcomes))
     by_heading = [{(figure.label, figure.unit): figure for figure in of_file} for of_file in figures]
     for heading in dict.fromkeys(heading for of_file in by_heading for heading in of_file):
         cells = []
@@ -76,14 +84,15 @@ class ComparisonView(QWidget):
         plots = row(self.cuts, self.sweep, spacing=4)
         for i in range(2):
             plots.setStretch(i, 1)
-        self.setLayout(column(self.table, self._hint, plots, spacing=4, grow=plots))
+        self.verdict = Verdicts()
+        self.setLayout(column(self.table, self._hint, plots, self.verdict, spacing=4, grow=plots))
 
     def charts(self) -> list[Chart]:
         return [chart for view in (self.cuts, self.sweep) if not view.isHidden() for chart in view.charts()]
 
     def show_hint(self, hint: str) -> None:
         self._figures = {}
-        for part in (self.table, self._hint, self.sweep):
+        for part in (self.table, self._hint, self.sweep, self.verdict):
             part.hide()
         self.cuts.show()
         self.cuts.show_hint(hint)
@@ -92,8 +101,6 @@ class ComparisonView(QWidget):
         self._figures = {
             each.data: self._figures.get(each.data) or _figures_of(each) for each in scene.layers
         }
-        self.table.show_columns(*table_of(scene, [self._figures[layer.data] for layer in scene.layers]))
-        self.table.show()
         self._hint.setVisible(len(scene.layers) == 1)
         for view in (self.cuts, self.sweep):
             view.show_scene(replace(scene, shows="level"))
@@ -102,3 +109,14 @@ class ComparisonView(QWidget):
         )
         self.sweep.setVisible(has_sweep)
         self.cuts.setVisible(bool(self.cuts.charts()) or not has_sweep)
+        of_files = [self._verdicts(scene.mask, layer) for layer in scene.layers] if scene.mask else []
+        self.verdict.show_verdicts(list(dict.fromkeys(verdict for each in of_files for verdict in each)))
+        figures = [self._figures[layer.data] for layer in scene.layers]
+        self.table.show_columns(*table_of(scene, figures, list(map(outcome_of, of_files))))
+        self.table.show()
+
+    def _verdicts(self, mask: LimitMask, layer: Layer) -> Sequence[Verdict]:
+        """Those of one file's curves in both charts, since each chart may hold some of the limits."""
+        charts = [chart for view in (self.cuts, self.sweep) for chart in view.charts()]
+        curves = [curve for chart in charts for curve in chart.curves if curve.source == layer.source]
+        return with_mask(replace(charts[0], curves=curves), mask).verdicts if charts else []

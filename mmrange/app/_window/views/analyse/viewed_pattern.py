@@ -70,7 +70,7 @@ class Pattern:
         self.planes_deg = [] if is_one_ring(field) else planes_deg(self._in_planes)
         self.az_el = [name for name in AZ_EL_NAMES if f"cut_{name}_deg" in result.coords]
         """Which of "az" and "el" it has a cut along."""
-        self.key_figures = _key_figures(result)
+        self.key_figures = list(briefly(result).values())
         self.co_polar: str | None = result.attrs.get("co_polar")
         self._findings = findings_of(result)
 
@@ -194,15 +194,16 @@ class Pattern:
         return AzElLines(self.field)
 
 
-def _key_figures(result: xr.Dataset) -> list[Shown]:
+def briefly(result: xr.Dataset) -> dict[str, Shown]:
+    """A result's chief figures, where the peak says what it is of, and the directivity how much it covers."""
     figures = in_brief(result)
-    if "directivity_dbi" in figures:
+    if "directivity_dbi" in figures and "coverage" in result:
         label = f"Directivity, {100 * float(result['coverage']):.0f} % of sphere"
         figures["directivity_dbi"] = figures["directivity_dbi"]._replace(label=label)
-    if "peak_db" in figures:
-        name = result["level_db"].attrs["long_name"]
-        figures["peak_db"] = figures["peak_db"]._replace(label=f"Peak {name}")
-    return list(figures.values())
+    if "peak_db" in figures and "level_db" in result:
+        label = f"Peak {result['level_db'].attrs['long_name']}"
+        figures["peak_db"] = figures["peak_db"]._replace(label=label)
+    return figures
 
 
 def _at(field: Field, index: int) -> Field:
