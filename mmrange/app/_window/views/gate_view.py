@@ -32,7 +32,7 @@ def _with_and_without(scene: Scene) -> Chart | str:
     if "gate_s" in data.measurement.attrs and data.ungated:
         layers = [Layer("Gated", data, CURVES[0]), Layer("Without the gate", data.ungated, GREY)]
     scene = replace(scene, layers=layers)
-    return cut_chart(scene) if data.pattern else sweep_chart(replace(scene, shows="level"), with_s11=False)
+    return cut_chart(scene) if data.pattern else sweep_chart(replace(scene, shows="axis"), with_s11=False)
 
 
 class GateView(ChartView):

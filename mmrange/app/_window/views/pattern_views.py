@@ -154,7 +154,7 @@ class MapView(View):
         self._sky.mark((theta, phi))
         ceiling = pattern.ceiling_of(scene.shows)
         value = scene.axis.with_unit(f"> {ceiling:g}" if values[i] >= ceiling else f"{values[i]:z.2f}")
-        value = "no value" if np.isnan(values[i]) else value + pattern.mark_of(scene.shows)
+        value = "no value" if np.isnan(values[i]) else value + pattern.mark_of(scene.shows, scene.component)
         where = f"θ = {theta:zg}°, φ = {round(phi, 3) % 360:g}°, {value}"
         self.reading.setText(f"{'Cursor' if chosen.size else 'Peak'}: {where}      Click to move the cursor.")
 

@@ -94,6 +94,7 @@ def _key_figures(analysis: Analysis, result: xr.Dataset) -> list[Shown]:
     for pattern in analysis.figures:
         for name, variable in result.data_vars.items():
             is_wanted = fnmatchcase(str(name), pattern) and name not in figures and name not in unsuited
+            is_wanted &= not str(name).endswith(("_re", "_im"))
             is_shown = variable.dims in ((), ("frequency_hz",)) and "long_name" in variable.attrs
             if is_wanted and is_shown and len(figures) < _MOST_KEY_FIGURES and variable.notnull().any():
                 figures[str(name)] = shown(result, name)

@@ -91,7 +91,12 @@ class Scene:
     def doubts(self) -> str:
         """The causes of the warnings about what is shown of any file, in words."""
         patterns = [layer.data.pattern for layer in self.layers if layer.data.pattern]
-        return causes(warning for pattern in patterns for warning in pattern.doubts_about(self.shows))
+        return causes(
+            warning
+            for pattern in patterns
+            for component in self.components
+            for warning in pattern.doubts_about(self.shows, component)
+        )
 
     @property
     def frequency(self) -> str:

@@ -87,7 +87,11 @@ class BoxesField(Composed):
                 for part in (box.label, each)
                 if part
             ]
-            rows.append(row(*parts, spacing=3))
+            rows.append(row(*parts, spacing=8))
+        if len(rows) > 1:  # their boxes then begin below one another
+            names = [each.itemAt(0) for each in rows]
+            for name in filter(None, (item and item.widget() for item in names)):
+                name.setMinimumWidth(max(item.sizeHint().width() for item in names if item))
         self.boxes.append(value)
         self._values.addWidget(holder(column(*rows, spacing=2)))
 

@@ -34,7 +34,7 @@ def _figures_of(layer: Layer) -> list[Shown]:
     data = layer.data
     figures = []
     if "axis_db" in data.curves:
-        doubts = data.pattern.doubts_about("level") if data.pattern else naming(data.findings, "axis_db")
+        doubts = data.pattern.doubts_about("axis") if data.pattern else naming(data.findings, "axis_db")
         figures.append(marked(shown(data.curves, "axis_db"), doubts))
     figures += data.pattern.key_figures if data.pattern else []
     if "s11_db" in data.curves:
@@ -102,8 +102,8 @@ class ComparisonView(QWidget):
             each.data: self._figures.get(each.data) or _figures_of(each) for each in scene.layers
         }
         self._hint.setVisible(len(scene.layers) == 1)
-        for view in (self.cuts, self.sweep):
-            view.show_scene(replace(scene, shows="level"))
+        self.cuts.show_scene(replace(scene, shows="level"))
+        self.sweep.show_scene(replace(scene, shows="axis"))
         has_sweep = bool(self.sweep.charts()) and any(
             each.data.frequency_hz.size > 1 for each in scene.layers
         )

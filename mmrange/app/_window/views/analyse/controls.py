@@ -43,7 +43,7 @@ _OVER_ANGLE: list[tuple[str, Shows]] = [
     ("Axial ratio", "axial ratio"),
 ]
 _OVER_FREQUENCY: list[tuple[str, Shows]] = [
-    ("Level on the axis", "level"),
+    ("Level on the axis", "axis"),
     ("Level at the peak", "peak"),
     ("Axial ratio on the axis", "axial ratio"),
 ]

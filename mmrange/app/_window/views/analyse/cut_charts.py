@@ -95,7 +95,7 @@ def cut_chart(scene: Scene) -> Chart | str:
         scene.axis._replace(limits=_limits(scene, curves)),
         curves,
         title=_title(scene),
-        spans=_hatched(scene),
+        spans=[span for span in _hatched(scene) if span.end >= left and span.start <= right],
         simulated=scene.simulated,
         doubts=scene.doubts,
     )
@@ -148,7 +148,7 @@ def _curve(scene: Scene, cut: _Cut) -> Curve:
         angle_deg,
         values,
         dots=angle_deg.size < _FEWEST_WITHOUT_DOTS,
-        mark=pattern.mark_of(scene.shows),
+        mark=pattern.mark_of(scene.shows, cut.component),
         ceiling=pattern.ceiling_of(scene.shows),
         meaning=_meaning(scene, cut, index),
     )

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 _NOTHING = "This file states no frequency, or holds neither the axis nor S11."
 _MOST_WITH_DOTS = 30
-_PLACES = {"level": "on the axis", "peak": "at the peak", "axial ratio": "on the axis"}
+_PLACES = {"axis": "on the axis", "peak": "at the peak", "axial ratio": "on the axis"}
 _FIGURES = {
-    ("level", "realized_gain"): "realized_gain_dbi",
-    ("level", "gain"): "gain_dbi",
+    ("axis", "realized_gain"): "realized_gain_dbi",
+    ("axis", "gain"): "gain_dbi",
     ("peak", "realized_gain"): "peak_realized_gain_dbi",
     ("peak", "gain"): "peak_gain_dbi",
     ("peak", "eirp"): "peak_eirp_dbm",
@@ -59,7 +59,7 @@ def sweep_chart(scene: Scene, with_s11: bool = True) -> Chart | str:
 def _values(data: "Viewed", scene: Scene) -> Real | None:
     if not np.isfinite(data.frequency_hz).all():
         return None
-    if scene.shows == "level":
+    if scene.shows == "axis":
         return data.curves["axis_db"].values if "axis_db" in data.curves else None
     name = "peak_db" if scene.shows == "peak" else "axial_ratio_db"
     if data.pattern is None or name not in data.pattern.result or data.pattern.result[name].isnull().all():

@@ -17,6 +17,7 @@ from mmrange.analysis._digits import bounds_of
 from mmrange.analysis._display import Shown
 from mmrange.analysis._field.cuts import cut_at, planes_deg, with_planes
 from mmrange.analysis._field.field import Field
+from mmrange.analysis._field.figure_keys import AXIS_GAIN, DIRECTIVITY, PEAK_LEVEL, POLARIZATION
 from mmrange.analysis._field.grid import broken
 from mmrange.analysis._field.interpolation import layout_of
 from mmrange.analysis._field.mesh import Mesh
@@ -31,6 +32,13 @@ from mmrange.data._findings import DOUBT, Finding, naming, only_warnings
 from mmrange.data._history import findings_of
 
 _INTERPOLATED_PLANES = tuple(range(0, 180, 15))
+_FIGURES_READ_OFF: dict[Shows, tuple[str, ...]] = {
+    "level": tuple(key for key in OF_THE_LEVELS if key not in DIRECTIVITY),
+    "axis": (*PEAK_LEVEL, *AXIS_GAIN),
+    "peak": PEAK_LEVEL,
+    "axial ratio": POLARIZATION,
+}
+"""A warning about one of them concerns the plot."""
 
 Points = tuple[Real, Real]
 """The angles of a cut and its values, broken where nothing was measured."""
@@ -74,16 +82,18 @@ class Pattern:
         self.co_polar: str | None = result.attrs.get("co_polar")
         self._findings = findings_of(result)
 
-    def doubts_about(self, shows: Shows) -> list[Finding]:
+    def doubts_about(self, shows: Shows, component: str = "total") -> list[Finding]:
         """The warnings about what is plotted. No figure stands for the phase, so there all of them count."""
         if shows == "phase":
             return only_warnings(self._findings)
-        keys = ("axial_ratio_db", "peak_axial_ratio_db") if shows == "axial ratio" else OF_THE_LEVELS
+        keys = _FIGURES_READ_OFF[shows]
+        if shows == "level" and component not in ("total", self.co_polar):
+            keys += POLARIZATION
         return only_warnings(naming(self._findings, *keys))
 
-    def mark_of(self, shows: Shows) -> str:
+    def mark_of(self, shows: Shows, component: str = "total") -> str:
         """What follows a reading."""
-        return DOUBT if self.doubts_about(shows) else ""
+        return DOUBT if self.doubts_about(shows, component) else ""
 
     def ceiling_of(self, shows: Shows) -> float:
         """The value from which on a reading is only a bound, as it is among the key figures."""
