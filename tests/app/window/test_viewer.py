@@ -103,6 +103,7 @@ def test_planes_components_and_frequencies_at_once_then_phase_axial_ratio_and_ma
     QTest.mouseMove(view.plot.viewport(), end := view.plot.pixel(59, -20).toPoint())
     QTest.mouseRelease(view.plot.viewport(), LEFT, pos=end)
     view.reading.item(0, 2).setText("")
+    person.settle()
     person.view("Polar")
     assert person.viewer.charts()[0].markers == [("{edge} <b>", 60)]
 
