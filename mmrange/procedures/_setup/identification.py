@@ -12,7 +12,7 @@ from mmrange.data._errors import InstrumentFault, key_error
 from mmrange.data._settings.devices import DeviceSettings
 from mmrange.data._settings.instruments import BY_HAND, SIMULATED, InstrumentSettings
 from mmrange.drivers._attribution import attributed
-from mmrange.drivers._base import Analyzer, Controller, DriverContext, Supply
+from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply
 from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._clock import RealClock
 from mmrange.drivers._connection import Connection
@@ -60,8 +60,8 @@ def identify_instrument(
     address = settings.address
     if address in (SIMULATED, BY_HAND) or _NAMES_NO_INSTRUMENT.match(address):
         raise key_error(source, f"{key}.address", "this names no one instrument", "give its host or its port")
-    kind = KINDS[key.partition(".")[0]]
-    cls = driver_of_model(settings.model, kind, source, key, folder)
+    kind: type[Driver] = KINDS[key.partition(".")[0]]
+    cls: type[Driver] = driver_of_model(settings.model, kind, source, key, folder)
     connection = Connection(
         f"The instrument at {address}", partial(open_real_link, source, key, settings, cls)
     )

@@ -3,6 +3,8 @@ import tomllib
 import pytest
 
 import mmrange
+from mmrange.app._api.campaign_actions import actions
+from mmrange.app._window.forms.setup.step_options import entry_of
 from mmrange.data._formats.kit_file import load_kit
 from mmrange.procedures._campaign.editing import move_step, remove_step
 from tests.support.lab import write_scan
@@ -40,6 +42,8 @@ def test_a_night_is_queued_in_forms_and_runs(start, tmp_path):
     person.click("Save", dialog)
     person.settle()
     assert "no.csv" in " ".join(texts_in(dialog.sheet.options)) and "analysis-1" not in steps_in(path)
+    person.click("All options", dialog)
+    assert "feed" in dialog.sheet.options.inputs
     fill_step(person, dialog, {"reference_gain": "20 dBi", "expect": "Peak realised gain"})
     fill_step(person, dialog, {"expect.peak_realized_gain_dbi": (30, "")})
     person.click("Save", dialog)
@@ -143,3 +147,15 @@ def test_a_coaxial_kit_is_entered_as_its_data_sheet_has_it(start, tmp_path):
     standard = load_kit(calibration.kit.value).settings.standard[1]
     assert (standard.capacitance, standard.loss) == ((49.4e-15, -310e-27, 0, 0), 2.2e9)
     assert standard.delay == pytest.approx(14.8e-12, abs=1e-18)
+
+
+@pytest.mark.parametrize(
+    ("option", "in_file", "shown"),
+    [
+        ("antenna-size", 0.005, "0.005 m"),
+        ("antenna-size", "5 mm", "5 mm"),
+        ("move-to", "0,0,0.001", "0 m,0 m,0.001 m"),
+    ],
+)
+def test_a_files_bare_metres_are_not_shown_as_a_fields_millimetres(option, in_file, shown):
+    assert entry_of(actions()["analyze pattern"].options[option], in_file) == shown

@@ -112,6 +112,14 @@ class RangeDialog(DraftDialog):
                 )
             if self.draft.has_example_radius:
                 said.append(f"The distance to the receiver is still the example's {after.radius * 1e3:g} mm.")
+            if (
+                is_first
+                and after.keep_out
+                and self.draft.get("keep_out") == self.draft.first_table.get("keep_out")
+            ):
+                said.append(
+                    "The keep-out zones are still those of the simulated range. Do they fit this one?"
+                )
             if is_first and not after.zones:
                 said.append("There is no keep-out zone, so only the travels limit a move.")
         text = repr(self.draft.table)

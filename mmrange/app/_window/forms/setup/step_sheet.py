@@ -24,7 +24,7 @@ from mmrange.app._window.forms.setup.step_options import (
     unit_of_figure,
 )
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.widgets.basic import button, column, group, holder
+from mmrange.app._window.widgets.basic import button, column, group, holder, row
 from mmrange.data._errors import MmrangeError
 from mmrange.data._settings.campaign_file import CampaignFile
 from mmrange.procedures._campaign.task import WRITE_MEASUREMENTS
@@ -79,6 +79,8 @@ class StepSheet(Sheet):
             if campaign and campaign.number_of(step.name) != place + 1
         }
         self.options: OptionForm | None = None
+        self._shows_every_option = False
+        """A report has a hundred, whose fields take too long to make unasked."""
 
     @property
     def step(self) -> Table:
@@ -119,7 +121,14 @@ class StepSheet(Sheet):
         self.catch(form, key)
         parts: list[QWidget] = [group("Limits, at every frequency", self._limits())] if action.keys else []
         self.options = None if action.measures else self._option_form(rest)
-        return column(form, *parts, *([self.options] if self.options else []), None, spacing=10)
+        more = []
+        if self.options:
+            parts.append(self.options)
+            if not self._shows_every_option:
+                more = [
+                    row(button("All options", "", partial(self.restructure, self._show_every_option)), None)
+                ]
+        return column(form, *parts, *more, None, spacing=10)
 
     def show_refusal(self, error: MmrangeError | None, go_there: bool = False) -> bool:
         if self.options:
@@ -155,7 +164,7 @@ class StepSheet(Sheet):
 
     def _add_measuring(self, form: QFormLayout) -> None:
         key = self._key
-        scans = [("That of the Plan page, as it is now", self._planned_file)]
+        scans: list[tuple[str, object]] = [("That of the Plan page, as it is now", self._planned_file)]
         if self._first_file != self._planned_file:
             scans.insert(0, (f"As it is, in {self._first_file}", self._first_file))
         self.add(form, "Scan" if self.action.verb == "scan" else "Sweep", (*key, "file"), Options(scans))
@@ -223,9 +232,20 @@ class StepSheet(Sheet):
                     self.draft.set(self._key_of(option), option_of(parameter, entry))
             self.changed.emit()
 
-        form = OptionForm(self._context, self._sections(list(options.values())), entries)
+        sections = self._sections(list(options.values()))
+        if not self._shows_every_option:
+            given = [
+                each for listed in list(sections.values())[1:] for each in listed if each.name in entries
+            ]
+            sections = {"Options": [*sections["Options"], *given]}
+        form = OptionForm(self._context, sections, entries)
         form.changed.connect(take_entries)
         return form
+
+    def _show_every_option(self) -> None:
+        if self.options:
+            self.options.finish_typing()
+        self._shows_every_option = True
 
     def _sections(self, parameters: list[Parameter]) -> dict[str, Sequence[Parameter]]:
         name = words_of(self.step).partition(" ")[2]

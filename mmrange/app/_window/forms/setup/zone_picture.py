@@ -15,6 +15,7 @@ Spans = dict[str, Limits]
 """By coordinate. A box holds all of a coordinate that it leaves out."""
 
 _MARGINS = (54, 10, -12, -42)
+_NAME_FLAGS = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap | Qt.TextFlag.TextDontClip
 _GRIP_PX = 6
 _SMALLEST_DRAG_PX = 4
 _TURN = 360.0
@@ -233,7 +234,7 @@ class ZonePicture(QWidget):
             painter.setPen(ink())
             inside = (rectangle & self._frame).adjusted(3, 2, -3, -2)
             if inside.width() > 20:
-                painter.drawText(inside, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, box.name)
+                painter.drawText(inside, _NAME_FLAGS, box.name)
 
     def _paint_park(self, painter: QPainter) -> None:
         parks = [each.park for each in self.coordinates if each.park is not None]

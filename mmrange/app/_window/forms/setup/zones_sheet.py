@@ -80,8 +80,8 @@ class ZonesSheet(RangeSheet):
         planes = self._planes()
         self._chosen = max(min(self._chosen, len(self._zones) - 1), 0)
         if self._plane not in planes.values():
-            own = _family(self._zones[self._chosen]) if self._zones else ()
-            self._plane = max(planes.values(), key=lambda plane: _family(plane) == own)
+            zone = self._zones[self._chosen] if self._zones else {}
+            self._plane = max(planes.values(), key=lambda plane: len(zone.keys() & plane))
         across, *up = map(self._coordinate, self._plane)
         self.picture = ZonePicture(across, up[0] if up else None)
         self.picture.drawn.connect(lambda spans: self.restructure(partial(self._add, spans)))
@@ -112,8 +112,8 @@ class ZonesSheet(RangeSheet):
         geometry = GEOMETRIES[self.draft.geometry]
         directions = {"Directions of the receiver, θ and φ": _DIRECTIONS}
         if not geometry.axes:
-            planes: dict[str, _Plane] = {"The stage from the front": ("x", "y")}
-            return planes | ({"The stage from the side": ("x", "z")} if self.draft.get("axes", "z") else {})
+            front: dict[str, _Plane] = {"The stage from the front": ("x", "y")}
+            return {"The stage from the side": ("x", "z"), **front} if self.draft.get("axes", "z") else front
         axes = {"The positioner's own axes": tuple(sorted(geometry.axes))}
         return directions | axes if geometry.has_hook else axes | directions
 
@@ -130,8 +130,11 @@ class ZonesSheet(RangeSheet):
         park = in_field_unit(self.draft.get("park" if unit == "°" else "origin", name) or 0, unit)
         return Coordinate(name, title, unit, (low - room, high + room), reach, park, repeats=unit == "°")
 
+    def _is_in_view(self, zone: Table) -> bool:
+        return any(name in zone for name in self._plane)
+
     def _legend(self) -> str:
-        elsewhere = sum(_family(zone) != _family(self._plane) for zone in self._zones)
+        elsewhere = sum(not self._is_in_view(zone) for zone in self._zones)
         parts = ["Shaded is beyond the travel."] if self._plane != _DIRECTIONS else []
         if elsewhere:
             parts.append(f"Zones that the other view shows: {elsewhere}.")
@@ -165,7 +168,7 @@ class ZonesSheet(RangeSheet):
         boxes = [
             Box(place, str(zone.get("name", "")), _spans(zone))
             for place, zone in numbered
-            if _family(zone) == _family(self._plane) and _spans(zone)
+            if self._is_in_view(zone) and _spans(zone)
         ]
         self.picture.show_boxes(boxes, self._chosen)
         for place, zone in enumerate(self._zones):
@@ -173,7 +176,7 @@ class ZonesSheet(RangeSheet):
 
     def _choose(self, place: int) -> None:
         self._chosen = place
-        if _family(self._zones[place]) != _family(self._plane):
+        if not self._is_in_view(self._zones[place]):
             self._plane = ()
         self.restructure(lambda: None)
 
