@@ -164,7 +164,7 @@ def test_a_connection_test_only_asks_and_only_the_one_instrument(model, monkeypa
 def test_a_connection_test_tells_a_wrong_model_and_leaves_a_range_in_use_alone(cli, tmp_path):
     with serving() as server:
         address = server.address("vna")
-        assert "ZVA" in mmrange.identify("zva", address).identity
+        assert "ZVA" in cli("identify", "zva", address).out
         with pytest.raises(mmrange.MmrangeError, match="identifies itself as"):
             mmrange.identify("pna", address)
         settings = RangeDraft(write_served_range(tmp_path, server)).checked().settings

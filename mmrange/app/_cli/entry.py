@@ -147,6 +147,7 @@ _add(
     scans.advise_bandwidth,
     scans.prove_flying,
     range_commands.check,
+    range_commands.identify,
     range_commands.positions,
     range_commands.home,
     range_commands.jog,

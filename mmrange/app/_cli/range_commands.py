@@ -29,6 +29,23 @@ def check(
     operating.check(ctx.obj, range_path, traffic_log)
 
 
+def identify(
+    ctx: Context,
+    model: Annotated[str, argument("MODEL", "A built-in model, like zna or pi-gcs2.")],
+    address: Annotated[str, argument("ADDRESS", "As in a range file.")],
+    baud_rate: Annotated[
+        int | None, option("--baud-rate", metavar="N", help="For a serial port. Default: the model's.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Ask one instrument who it is. Moves nothing."""
+    from mmrange.app._api.setup.identify import identify as ask
+
+    answer = ask(model, address, baud_rate=baud_rate)
+    channels = f"\nIts channels are {', '.join(answer.channels)}." if answer.channels else ""
+    ctx.obj.finish({"identity": answer.identity, "channels": answer.channels}, answer.identity + channels)
+
+
 def positions(
     ctx: Context, range_path: Range = None, traffic_log: TrafficLog = None, as_json: Json = False
 ) -> None:

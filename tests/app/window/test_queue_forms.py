@@ -65,7 +65,11 @@ def test_a_night_is_queued_in_forms_and_runs(start, tmp_path):
     person.click("Save", dialog)
     person.settle()
     assert person.queue.runner.campaign.settings.limits.drift == 0.5
-    assert steps_in(path)["analysis-1"]["options"] == {"reference": "@standard", "reference-gain": "20 dBi"}
+    assert steps_in(path)["analysis-1"]["options"] == {
+        "gain-standard": True,
+        "reference": "@standard",
+        "reference-gain": "20 dBi",
+    }
     person.click("Skip the manual steps")
     person.click("Run")
     # The same antenna twice has the reference's 20 dBi.
