@@ -20,7 +20,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
 from mmrange.app._window.views.plan_view import clock_time
 from mmrange.app._window.views.queue_table import QueueTable
-from mmrange.app._window.widgets.basic import Field, button, column, label, row, set_tone, tooltip
+from mmrange.app._window.widgets.basic import Field, button, column, label, row, set_main, set_tone, tooltip
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded
 from mmrange.data._findings import headed, only_warnings, worst_first
@@ -80,7 +80,9 @@ class QueuePage(QWidget):
         self.table.cellDoubleClicked.connect(self._open_output)
         self.folder = Field("The folder that the campaign writes to, and goes on from")
         self.folder.finished.connect(self._folder_chosen)
-        self._add = button("Add the planned scan", "Add the Plan page's scan, and its report", self.add)
+        self._add = button(
+            "Add the planned scan", "Add the Plan page's scan, and its report", self.add, icon="add"
+        )
         self._files = [
             button("New…", "Begin a campaign with the scan of the Plan page", self.new),
             button("Open…", "Open a campaign file", self.choose),
@@ -99,7 +101,7 @@ class QueuePage(QWidget):
             button("Down", "Do this step later", partial(self._change, partial(move_step, by=1))),
             button("Remove", "Take this step out. Its results stay.", partial(self._change, remove_step)),
         ]
-        self._run = button("Run", "Do every step that is not done yet", self.run)
+        self._run = set_main(button("Run", "Do every step that is not done yet", self.run, icon="play"))
         self._index = button("Open the index", "The page with every result, in a browser", self._browse)
         files = row(*self._files, self._edit, None, self._add, self._add_step, None, *self._step_buttons)
         actions = row("Results in", self.folder, self._run, self._index, grow=self.folder)

@@ -12,7 +12,7 @@ from mmrange.app._window.forms.setup.sheet import Sheet
 from mmrange.app._window.forms.stop import StopButton
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.widgets.basic import button, label, row, set_tone, tooltip
+from mmrange.app._window.widgets.basic import button, label, row, set_main, set_tone, tooltip
 from mmrange.app._window.widgets.dialogs import Dialog, ask
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import check_output, make_folder, rewrite, write_bytes
@@ -37,7 +37,7 @@ class DraftDialog(Dialog):
         self.verdict = label(wrap=True)
         self.verdict.setFixedHeight(3 * self.fontMetrics().height() + 6)
         self.verdict.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.save_button = button("Save", "Write the file, and use it", self.save)
+        self.save_button = set_main(button("Save", "Write the file, and use it", self.save))
         self._is_touched = False
         self._timer = QTimer(self, singleShot=True, interval=_CHECK_AFTER_MS)
         self._timer.timeout.connect(self.check)

@@ -16,7 +16,7 @@ from mmrange.app._window.forms.setup.zones_sheet import ZonesSheet
 from mmrange.app._window.forms.toml_editor import confirm_consequences
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.widgets.basic import button, column, label, row
+from mmrange.app._window.widgets.basic import button, column, label, row, set_main
 from mmrange.data._errors import MmrangeError
 from mmrange.data._settings.range_file import RangeFile
 
@@ -170,4 +170,7 @@ class RangeDialog(DraftDialog):
         is_last = page is self.pages[-1]
         self._back.setEnabled(index > 0)
         self._next.setEnabled(not is_last)
+        leads_on = self.draft.path is None and not is_last
+        set_main(self._next, leads_on)
+        set_main(self.save_button, not leads_on)
         self.check()
