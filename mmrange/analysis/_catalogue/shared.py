@@ -9,10 +9,26 @@ from mmrange.data._wording import command, option, typed_or_python
 
 CORRECTIONS = (
     DRIFT,
-    Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets, nor correct an error in θ."),
-    Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
     Parameter(
-        "parallax", "--no-parallax", "off", "Do not remove the parallax of an antenna that is off centre."
+        "stitch",
+        "--no-stitch",
+        "off",
+        "Do not stitch the hook offsets, nor correct an error in θ.",
+        label="Do not stitch the hook offsets",
+    ),
+    Parameter(
+        "balance",
+        "--no-balance",
+        "off",
+        "Do not balance the two polarisations on the pole ring.",
+        label="Do not balance the polarisations",
+    ),
+    Parameter(
+        "parallax",
+        "--no-parallax",
+        "off",
+        "Do not remove the parallax of an antenna that is off centre.",
+        label="Keep the parallax",
     ),
 )
 """These hold for a reference and for both sides of a comparison too."""
@@ -22,12 +38,27 @@ CORRECT = Parameter(
     "choice",
     "First remove stray signals, with the method's defaults; none takes the nominal position as it is.",
     ("auto", "none", *METHOD_NAMES),
+    label="Remove strays by",
 )
 PREPARATION = (
     *CORRECTIONS,
     CORRECT,
-    Parameter("shadow", "--shadow", "sectors", "Leave out a sector.", example="phi=150:210,theta=30:90"),
-    Parameter("move_to_m", "--move-to", "place", "Refer the phase to this point.", example="-0.1mm,-0.3mm,0"),
+    Parameter(
+        "shadow",
+        "--shadow",
+        "sectors",
+        "Leave out a sector.",
+        example="phi=150:210,theta=30:90",
+        label="Leave out",
+    ),
+    Parameter(
+        "move_to_m",
+        "--move-to",
+        "place",
+        "Refer the phase to this point.",
+        example="-0.1mm,-0.3mm,0",
+        label="Phase reference",
+    ),
 )
 
 REFERENCE = Parameter("reference", "--reference", "measurement", "The reference antenna's run.")
@@ -68,6 +99,7 @@ GATING = (
         "s",
         "Remove echoes from the pattern with a gate this long.",
         example="288 ps",
+        label="Gate length",
     ),
     quantity(
         "time_gate_center_s",
@@ -75,6 +107,7 @@ GATING = (
         "s",
         "Where the direct path is.",
         default="the strongest peak",
+        label="Gate centre",
     ),
 )
 

@@ -19,6 +19,7 @@ from mmrange.data._measurement import ABSOLUTE_UNITS
 
 _CURVES = ("axis_db", "group_delay_s", "s11_db")
 _CUT_RANGE_DB = 60
+_UNSCALED_DB = 1e-9
 
 
 def _draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArray]]) -> None:
@@ -48,9 +49,10 @@ def _draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArr
 
 
 def _level_axis(result: xr.Dataset, index: int) -> tuple[float, str]:
-    """What to subtract from the levels, and the axis label."""
+    """What to subtract from the levels, and the axis label. A B that is scaled to A has no absolute level."""
     attrs = result["cut_a_db"].attrs
-    if attrs["units"] in ABSOLUTE_UNITS:
+    is_scaled = abs(float(result["level_offset_db"][index].fillna(0))) > _UNSCALED_DB
+    if attrs["units"] in ABSOLUTE_UNITS and not is_scaled:
         name = attrs["long_name"]
         return 0.0, f"{name[:1].upper()}{name[1:]} ({attrs['units']})"
     return float(result["a_peak_db"][index].fillna(0)), "Level against A's peak (dB)"
@@ -98,11 +100,13 @@ def _draw_both(axes: Axes, result: xr.Dataset, cut: xr.Dataset, prefix: str) -> 
         "b": (f"B: {shortened(str(result.attrs.get('b', '')), 40)}", COLORS[1], "--"),
         "difference": ("Their difference", "#555555", ":"),
     }
+    top_db = peak_db
     for name, (text, color, style) in curves.items():
         level_db = cut[f"{prefix}_{name}_db"]
+        top_db = np.fmax.reduce(level_db.values[:, index] - offset_db, initial=top_db)
         angle_deg = cut[level_db.dims[0]].values
         axes.plot(angle_deg, level_db.values[:, index] - offset_db, style, color=color, label=text)
-    axes.set(xlim=angle_deg[[0, -1]], ylim=(peak_db - _CUT_RANGE_DB, peak_db + 3))
+    axes.set(xlim=angle_deg[[0, -1]], ylim=(peak_db - _CUT_RANGE_DB, top_db + 3))
 
 
 def comparison_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:

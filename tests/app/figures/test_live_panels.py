@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from mmrange import analysis
 from mmrange.app._figures.charts.from_axes import charts_of
+from mmrange.app._figures.charts.on_screen import Canvas, on_screen
+from mmrange.app._figures.result_plots import panels_of
+from tests.support.closed_forms import measurement
 
 X = np.arange(4.0)
 
@@ -44,3 +48,15 @@ def test_a_part_that_no_chart_describes_is_not_dropped(add):
     figure, axes = drawn()
     add(axes)
     assert charts_of(figure) == []
+
+
+@pytest.mark.parametrize(("quantity", "unit", "b_db"), [("gain", "dBi", 30), ("transmission", "dB", 0)])
+def test_a_difference_holds_both_beams_and_puts_no_scaled_one_on_an_absolute_axis(quantity, unit, b_db):
+    a = measurement(range(0, 41, 10), [0, 90, 180, 270]).assign_attrs(quantity="gain")
+    a["s21"] /= np.abs(a["s21"]).max()
+    b = a.assign(s21=a["s21"] * 10**1.5).assign_attrs(quantity=quantity)
+    result = analysis.compare(a, b)
+    (panel,) = [each for each in panels_of(result) if each.name == "cuts"]
+    chart = on_screen(panel, result, Canvas(900, 400, 1, "#000000", "#ffffff"))[0].chart
+    assert (chart.y.unit, np.nanmax(chart.curves[1].y)) == (unit, pytest.approx(b_db, abs=0.01))
+    assert chart.y.limits[1] > b_db

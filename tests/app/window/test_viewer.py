@@ -136,6 +136,7 @@ def test_three_antennas_share_one_honest_axis_and_meet_a_mask_and_come_back(star
     assert view.table.columns["Mask"].cells[1] == "FAIL" != view.table.columns["Mask"].cells[0]
     assert f"fail, by {35 + rise_db:.2f} dB at 260 GHz" in view.verdict.text()
     assert person.viewer.charts()[1].limits
+    assert page.current.texts(report_parameters())["mask"] == Path("mask.toml").resolve()
 
     view.sweep.add_marker(249)
     state = json.loads(json.dumps(page.state()))

@@ -22,7 +22,7 @@ from mmrange.app._figures.charts.chart import COLOURS, INK, Axis, Band, Chart, C
 from mmrange.app._figures.style import COLORS
 
 _LINES: dict[str, Line] = {"-": "solid", "--": "dashed", ":": "dotted", "-.": "dash-dot", "None": "none"}
-_ON_ANY_GROUND = dict(zip(COLORS, COLOURS, strict=True))
+ON_ANY_GROUND = dict(zip(COLORS, COLOURS, strict=True))
 _GREY = "#888888"
 
 
@@ -116,7 +116,7 @@ def _colour(colour: Any) -> str:
     red, green, blue = to_rgb(colour)
     if red == green == blue:
         return INK if red < 0.3 else _GREY
-    return _ON_ANY_GROUND.get(to_hex(colour), to_hex(colour))
+    return ON_ANY_GROUND.get(to_hex(colour), to_hex(colour))
 
 
 def _styled(line: Line2D, name: str, x: Real, y: Real) -> Curve:

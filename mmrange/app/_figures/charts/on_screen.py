@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.collections import Collection
-from matplotlib.colors import to_rgb, to_rgba, to_rgba_array
+from matplotlib.colors import to_hex, to_rgb, to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 
-from mmrange.app._figures.charts.from_axes import Placed, charts_of
+from mmrange.app._figures.charts.from_axes import ON_ANY_GROUND, Placed, charts_of
 from mmrange.app._figures.style import Panel, new_figure, rendered
 from mmrange.data._findings import causes, naming, only_warnings
 from mmrange.data._history import findings_of, is_simulated
@@ -49,17 +49,17 @@ def on_screen(panel: Panel, result: xr.Dataset, canvas: Canvas) -> list[Placed] 
 
 
 def _recolour(figure: Figure, canvas: Canvas) -> None:
-    """Black becomes the theme's ink, white its paper, and each grey what lies between. Colours stay."""
+    """Black becomes the theme's ink, white its paper, and each grey what lies between. Curves take the window's colours."""
     ink, paper = np.array(to_rgb(canvas.ink)), np.array(to_rgb(canvas.paper))
 
     def themed(colour: Any) -> tuple[float, float, float, float]:
         red, green, blue, alpha = to_rgba(colour)
+        red, green, blue = to_rgb(ON_ANY_GROUND.get(to_hex(colour), (red, green, blue)))
         if red == green == blue:
             red, green, blue = ink + red * (paper - ink)
         return red, green, blue, alpha
 
-    artists: list[Any] = figure.findobj()
-    for artist in dict.fromkeys(artists):
+    for artist in dict.fromkeys(figure.findobj()):
         if isinstance(artist, Text | Line2D):
             artist.set_color(themed(artist.get_color()))
         if isinstance(artist, Text) and artist.get_path_effects():
@@ -75,3 +75,5 @@ def _recolour(figure: Figure, canvas: Canvas) -> None:
         ):
             artist.set_facecolor([themed(each) for each in to_rgba_array(artist.get_facecolor())] or "none")
             artist.set_edgecolor([themed(each) for each in to_rgba_array(artist.get_edgecolor())] or "none")
+    for axes in figure.get_axes():  # whose ticks may be made anew when it is drawn
+        axes.tick_params(which="both", colors=canvas.ink, grid_color="#888888", grid_alpha=0.35)

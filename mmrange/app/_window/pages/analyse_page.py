@@ -50,6 +50,7 @@ _NOTHING_OPEN = (
     "The radar analyses need no file: choose one in the list."
 )
 _CANCELLED = Problem("Cancelled. Press Reload to do it after all.")
+_MASK = "mask"
 _NOT_GATED = "Time gate: not used, since this analysis takes the data as it was measured."
 _FOR_TICKED_FILES = (
     "gain_standard",
@@ -104,7 +105,7 @@ class AnalysePage(QWidget):
         self.files.currentRowChanged.connect(self._file_chosen)
         self.files.itemChanged.connect(self._ticked)
         self.contents = Contents()
-        self.contents.turned.connect(self._rebuild)
+        self.contents.turned.connect(self._view_chosen)
         tip = "The state of the file's devices that is shown and analysed. Ticked files follow it, if they have it."
         self.device_state = Choice([], tip, self._state_chosen)
         self.device_state.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -114,6 +115,7 @@ class AnalysePage(QWidget):
         self._options = scrolling(QWidget())
         self.viewer = Viewer(context)
         self.viewer.changed.connect(self.changed)
+        self.viewer.mask_button.changed.connect(self._mask_chosen)
         self.viewer.gate.dragged.connect(self._gate_dragged)
         self.viewer.result.export_asked.connect(self._export_part_of_result)
         self.notes = FindingsBox()
@@ -311,6 +313,8 @@ class AnalysePage(QWidget):
     def _add(self, path: Path, ticked: bool) -> Opened:
         used = [opened.colour for opened in self.opened]
         opened = Opened(path, min(COLOURS, key=used.count), tables=self.imports.choices)
+        if self.viewer.mask_path:
+            opened.entries[_MASK] = str(self.viewer.mask_path)
         self.opened.append(opened)
         self.files.add(opened, ticked)
         return opened
@@ -331,6 +335,20 @@ class AnalysePage(QWidget):
             if ignores_file or not entry.suits(data, has_states):
                 self.contents.show_named(first_for(data))
             self._fresh = None
+
+    def _view_chosen(self) -> None:
+        """Views with the same options keep their form, with its folds."""
+        tabs = {self.viewer.tab, self.contents.entry.tab}
+        if tabs & {Tab.RESULT, Tab.IMAGE}:
+            self._rebuild()
+        else:
+            self.viewer.tab = self.contents.entry.tab
+            self._show()
+
+    def _mask_chosen(self) -> None:
+        """The views' mask is that of the result Limits too, and of the report."""
+        for opened in self.opened:
+            opened.entries[_MASK] = str(self.viewer.mask_path or "")
 
     def _rebuild(self) -> None:
         self.viewer.tab = self.contents.entry.tab

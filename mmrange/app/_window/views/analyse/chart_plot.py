@@ -152,6 +152,7 @@ class ChartPlot(Plot):
                 symbolPen=None,
                 symbolBrush=colour_of(curve.colour),
             )
+            item.setZValue(1 if i == 0 else 0)  # the chosen file lies on top
             item.show()
         for spare in self._lines[len(curves) :]:
             spare.hide()
