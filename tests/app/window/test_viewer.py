@@ -131,7 +131,7 @@ def test_three_antennas_share_one_honest_axis_and_meet_a_mask_and_come_back(star
     Path("mask.toml").write_text(
         '[[limit]]\nfigure = "realized_gain_dbi"\nupper = [["240 GHz", 10], ["260 GHz", 10]]\n'
     )
-    person.viewer.mask_button.menu().actions()[0].trigger()
+    next(each for each in person.viewer.mask_button.menu().actions() if "Open" in each.text()).trigger()
     person.pick(Path("mask.toml").resolve())
     assert view.table.columns["Mask"].cells[1] == "FAIL" != view.table.columns["Mask"].cells[0]
     assert f"fail, by {35 + rise_db:.2f} dB at 260 GHz" in view.verdict.text()

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import NullFormatter, ScalarFormatter
@@ -45,7 +45,7 @@ class _Parts:
     spans: list[Span] = field(default_factory=list)
 
 
-def charts_of(figure: FigureBase) -> list[Placed]:
+def charts_of(figure: Figure | SubFigure) -> list[Placed]:
     """A chart for each set of axes, or none at all."""
     shown = [axes for axes in figure.get_axes() if axes.axison or axes.has_data() or axes.texts]
     try:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
-from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
+from mpl_toolkits.mplot3d import Axes3D
 
 from mmrange.app._figures.charts.from_axes import ON_ANY_GROUND, Placed, charts_of
 from mmrange.app._figures.style import Panel, new_figure, rendered
@@ -49,7 +49,7 @@ def on_screen(panel: Panel, result: xr.Dataset, canvas: Canvas) -> list[Placed] 
 
 
 def _recolour(figure: Figure, canvas: Canvas) -> None:
-    """Black becomes the theme's ink, white its paper, and each grey what lies between. Curves take the window's colours."""
+    """Black becomes the theme's ink, white its paper, and each grey what lies between. Curves get its colours."""
     ink, paper = np.array(to_rgb(canvas.ink)), np.array(to_rgb(canvas.paper))
 
     def themed(colour: Any) -> tuple[float, float, float, float]:

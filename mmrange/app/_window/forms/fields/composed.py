@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QToolButton, QWidget
 
 from mmrange.app._window.forms.fields.shapes import Box, Shape
-from mmrange.app._window.widgets.basic import Choice, Field, Part, column, holder, row
+from mmrange.app._window.widgets.basic import Choice, Field, Part, column, holder, label, row
 
 _BETWEEN_VALUES = "; "
 _Choice = TypeVar("_Choice", bound=Choice)
@@ -81,19 +81,21 @@ class BoxesField(Composed):
         value = [[self._input(box) for box in line.boxes] for line in self._shape.lines]
         rows = []
         for line, inputs in zip(self._shape.lines, value, strict=True):
+            pairs = zip(line.boxes, inputs, strict=True)
             parts = [
                 part
-                for box, each in zip(line.boxes, inputs, strict=True)
-                for part in (box.label, each)
+                for box, each in pairs
+                for part in (label(box.label) if box.label else None, each)
                 if part
             ]
+            if len(value) > 1:  # their boxes then begin below one another
+                parts[0].setMinimumWidth(self._width_of_names())
             rows.append(row(*parts, spacing=8))
-        if len(rows) > 1:  # their boxes then begin below one another
-            names = [each.itemAt(0) for each in rows]
-            for name in filter(None, (item and item.widget() for item in names)):
-                name.setMinimumWidth(max(item.sizeHint().width() for item in names if item))
         self.boxes.append(value)
         self._values.addWidget(holder(column(*rows, spacing=2)))
+
+    def _width_of_names(self) -> int:
+        return max(self.fontMetrics().horizontalAdvance(line.boxes[0].label) for line in self._shape.lines)
 
     def _input(self, box: Box) -> Field | Choice:
         if box.choices:
