@@ -69,7 +69,8 @@ class Antenna:
     def cuts(self, cut: float | Over, component: str, absolute: bool = True) -> list[Trace]:
         """A trace for each frequency. Unless it is `absolute`, an error of the whole level is no doubt."""
         result = self._result(self._pattern)
-        levels = _levels_along(result, cut, component)
+        is_alone = "component" in result.attrs
+        levels = _levels_along(result, cut, "total" if is_alone and component == "co" else component)
         findings = naming(findings_of(result), *_keys_of_cut(cut, component, absolute))
         self.findings += findings
         frequency_hz = result["frequency_hz"].values
@@ -77,7 +78,12 @@ class Antenna:
         angle_deg = result[levels.dims[0]].values
         doubts = causes(only_warnings(findings))
         return [
-            Trace(Meaning(PATTERN, cut, component, hz, self.quantity, peak, noise), angle_deg, level, doubts)
+            Trace(
+                Meaning(PATTERN, cut, component, hz, self.quantity, peak, noise, is_alone),
+                angle_deg,
+                level,
+                doubts,
+            )
             for hz, peak, noise, level in zip(
                 frequency_hz, result["peak_db"].values, noise_db, levels.values.T, strict=True
             )

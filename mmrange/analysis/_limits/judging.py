@@ -19,6 +19,7 @@ _GAP_STEPS = 1.5
 """An interval that is so much longer than both its neighbours lacks a sample."""
 _WIDEST_STEP_DEG = 30.0
 _NOISE_DEVIATIONS = 2.0
+_CO_POLAR_WITHIN_DB = 10.0
 _ROUNDING = 1e-9
 
 
@@ -37,6 +38,8 @@ class Meaning(NamedTuple):
     """Where the peak of the pattern's total power lies, on the curve's own scale."""
     noise_db: float = math.nan
     """The pattern's noise against its peak."""
+    is_one_component: bool = False
+    """Only one polarisation is measured, so its "total" is that component's."""
 
 
 class Trace(NamedTuple):
@@ -79,7 +82,7 @@ def holds_for(limit: MaskLimit, meaning: Meaning) -> bool:
         return limit.figure == meaning.figure
     return (
         meaning.cut in limit.cuts
-        and meaning.component == limit.component
+        and limit.component in (meaning.component, "co" if meaning.is_one_component else None)
         and (limit.band is None or is_within(meaning.frequency_hz, *limit.band))
     )
 
@@ -111,7 +114,19 @@ def judge(limit: MaskLimit, trace: Trace) -> Judgement:
         return judgement._replace(
             outcome=outcome, reason=f"a warning puts the data in doubt ({trace.doubts})"
         )
+    if judgement.outcome == "pass" and (reason := _unmeasured_part(limit, trace)):
+        return judgement._replace(outcome="in doubt", reason=reason)
     return judgement
+
+
+def _unmeasured_part(limit: MaskLimit, trace: Trace) -> str:
+    """One polarisation is taken as the co-polar one in a cut that shows the beam, and never as the total."""
+    if not trace.meaning.is_one_component:
+        return ""
+    if limit.component == "total":
+        return "only one polarisation is measured, so limit the co-polar level or measure both"
+    shows_beam = np.nanmax(trace.y) >= trace.meaning.peak_db - _CO_POLAR_WITHIN_DB
+    return "" if shows_beam else "the one polarisation that is measured may be the cross-polar one here"
 
 
 def _other_scale(limit: MaskLimit, meaning: Meaning) -> str:

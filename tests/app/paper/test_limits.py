@@ -156,6 +156,19 @@ def test_a_gain_above_the_directivity_does_not_pass():
     assert analysis.limits(tapered(4, 15), mask=mask(least_gain(14))).attrs["verdict"] == "in doubt"
 
 
+def test_one_polarisation_passes_only_as_the_co_polar_one_where_it_shows_the_beam():
+    antenna = tapered(4)
+    along_theta = antenna.isel(point=antenna["polarization"].values == "theta")
+    upper = [[40, -8], [80, -8]]
+    limits = (
+        envelope(upper, phi=0),
+        envelope(upper, phi=0, component="co"),
+        envelope(upper, phi=90, component="co"),
+    )
+    verdicts = analysis.limits(along_theta, mask=mask(*limits))["limit_verdict"]
+    assert verdicts.values.tolist() == ["in doubt", "pass", "in doubt"]
+
+
 def test_a_file_of_s11_alone(cli, tmp_path):
     (tmp_path / "a.s1p").write_text(S11)
     path = written(tmp_path, {"figure": "s11_db", "upper": [["240 GHz", -10], ["260 GHz", -10]]})

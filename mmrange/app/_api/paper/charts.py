@@ -31,7 +31,7 @@ class ChartMaker:
         self._arguments = arguments
         self._markers = _markers(arguments.get("markers", ()))
         self._cuts: list[float | Over] = [*arguments.get("cuts_phi_deg", ()), *arguments.get("along", ())]
-        self._cuts = self._cuts or [0.0, 90.0]
+        self._cuts = self._cuts or _usual_cuts(measurements[0])
         antennas = [Antenna(each, self._cuts) for each in measurements]
         self._antennas = dict(zip(names_of(measurements), antennas, strict=True))
         own_hz = measurements[0]["frequency_hz"].values
@@ -91,6 +91,12 @@ class ChartMaker:
             f"The data has no pattern at {format_frequency(frequency_hz)}",
             remedy=f"it has {format_frequencies(own_hz)}",
         )
+
+
+def _usual_cuts(measurement: xr.Dataset) -> list[float | Over]:
+    """A turntable's ring has no cut through the axis."""
+    theta_deg = np.unique(measurement.get("theta_deg", ()))
+    return ["azimuth"] if theta_deg.size == 1 and theta_deg[0] % 180 else [0.0, 90.0]
 
 
 def _markers(given: Mapping[str, float] | Sequence[str]) -> list[Marker]:

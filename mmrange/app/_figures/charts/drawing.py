@@ -225,7 +225,7 @@ class _Drawing:
         axes.set_rgrids(rings, list(map(_with_minus, rings)), angle=165, fontsize=0.85 * self._size)
         axes.set_ylim(*self._y_limits)
         axes.tick_params(axis="x", pad=0.3 * self._size)
-        axes.set_xlabel(f"{self._chart.y.title} over {self._chart.x.name}")
+        axes.set_xlabel(f"{self._chart.y.title} over {self._chart.x.name.lower()}")
 
     def _draw_legend(self, legend: Legend) -> None:
         keys = {key: artist for key, artist in self._keys.items() if key[0]}

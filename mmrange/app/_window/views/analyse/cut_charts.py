@@ -168,6 +168,7 @@ def _meaning(scene: Scene, cut: _Cut, index: int) -> Meaning | None:
         quantity="" if scene.normalised else data.measurement.attrs["quantity"],
         peak_db=peak_db(data, index) - scene.offset_db(data, index),
         noise_db=float(result["noise_db"][index]) if "noise_db" in result else math.nan,
+        is_one_component="component" in result.attrs,
     )
 
 
