@@ -69,6 +69,11 @@ def test_lettering_that_does_not_fit_is_warned_of():
     assert "figure-too-small" in [each.code for each in Printed([crowded], ONE_COLUMN).findings]
 
 
+def test_a_legend_that_just_fits_is_not():
+    chart = replace(CHART, curves=[Curve("A name that takes a third of the width", X, X)])
+    assert Printed([chart], replace(PRESETS["two-column"], legend="right")).findings == []
+
+
 def test_overlays_markers_and_mask_are_drawn_and_tabled(tmp_path):
     antennas = [tapered(2, 8, "=$a_1$"), tapered(4, 12, "_second"), tapered(6, 13)]
     limits = mask(envelope([[40, 4], [80, 4]], level="realized_gain"), least_gain(1))

@@ -62,7 +62,7 @@ class Printed:
             self._write_footer(charts)
             self.findings: list[Finding] = fit_fonts(self.figure)
             self.figure.draw_without_rendering()
-        self._check_room()
+            self._check_room()
         self.findings += _about_verdicts(charts)
         if layout.unmarked and self._marks:
             message = f"As you chose, the figure leaves out this remark: {'; '.join(self._marks)}."
@@ -107,8 +107,7 @@ class Printed:
         legends = [legend for cell in self.figure.subfigs for legend in cell.legends]
         boxes = [each.get_window_extent() for each in legends]
         covers_a_plot = any(box.overlaps(axes.bbox) for box in boxes for axes in plots)
-        with self._style():
-            boxes += [box for axes in plots if (box := axes.get_tightbbox())]
+        boxes += [box for axes in plots if (box := axes.get_tightbbox())]
         if (
             smallest_m < _LEAST_PLOT_M
             or covers_a_plot
