@@ -3,6 +3,7 @@
 The baseline opens every run, as a library with no index would have to.
 """
 
+import itertools
 import os
 import shutil
 import tempfile
@@ -64,14 +65,23 @@ def in_the_window(folder: Path) -> None:
     end = time.monotonic() + 3
     idle_ms = max(watch(lambda: time.monotonic() > end))
 
+    own_cpu_s = []
+
     def open_page() -> list[float]:
+        assert not page.table.shown
         person.go("Library")
-        return watch(lambda: len(page.table.shown) == RUNS and not person.context.librarian.task)
+        return watch(
+            lambda: len(page.table.shown) == RUNS and not person.context.librarian.task,
+            lambda: own_cpu_s.append(time.thread_time()),
+        )
 
     gaps: list[float] = []
     clock_s, _ = timed(lambda: gaps.extend(open_page()))
-    measured = f"{max(gaps):.0f} ms in {clock_s:.1f} s, and {idle_ms:.0f} ms with nothing to do"
+    busy_ms = 1e3 * max(after - before for before, after in itertools.pairwise(own_cpu_s))
+    measured = f"{max(gaps):.0f} ms ({busy_ms:.0f} ms of its own CPU) in {clock_s:.1f} s"
+    measured += f"; {idle_ms:.0f} ms with nothing to do"
     check("Longest stall while it is first read", measured, "50 ms", max(gaps) <= 50)
+    person.go("Range")  # or the next window would read the folder as it starts
     person.leave()
 
     person = Person()

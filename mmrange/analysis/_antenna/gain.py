@@ -23,7 +23,13 @@ from mmrange.analysis._field.pole import pole_fit, pole_level_db
 from mmrange.analysis._field.validity import TRANSFORM_IT, predicted_error
 from mmrange.analysis._preparation.feed import Feed, Feeds, antenna_reflection, feed_of, multiple_reflections
 from mmrange.analysis._preparation.prepare import prepare
-from mmrange.analysis._preparation.references import interpolated, matched_reference, of_reference
+from mmrange.analysis._preparation.references import (
+    OWN_REFERENCE,
+    interpolated,
+    is_same_run,
+    matched_reference,
+    of_reference,
+)
 from mmrange.analysis._result import DB_PER_NEPER, Real, by_direction, decibels, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, note, warning
@@ -126,6 +132,10 @@ def as_gain(
     findings += _check_co_polar(scaled, reference, known_dbi)
     scaled = _at_the_antenna(scaled, own)
     scaled.encoding = measurement.encoding
+    if is_same_run(measurement, reference):
+        findings.append(OWN_REFERENCE)
+    if name := reference.attrs.get("antenna"):
+        known_as += f" (“{name}”)"
     return add_findings(add_steps(scaled, [_gain_step(known_as, own, theirs)]), findings)
 
 

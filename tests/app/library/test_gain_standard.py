@@ -85,6 +85,9 @@ def test_a_horn_and_a_number_are_kept_and_a_refusal_leaves_the_old_standard(cli)
 
 def test_the_reference_is_told_that_its_own_gain_is_no_measurement(cli):
     assert warned(gain_of(cli, shutil.copy("reference.mmrun", "copy.mmrun"))) == {"own-reference"}
+    named = gain_of(cli, "copy.mmrun", "--reference", "reference.mmrun", "--reference-gain", "gain.csv")
+    assert "own-reference" in [finding["code"] for finding in named["findings"]]
+    assert "Reference 3" in named["preparation"][-1]
 
 
 @pytest.mark.parametrize(

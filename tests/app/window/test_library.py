@@ -103,11 +103,17 @@ def test_the_gain_standard_holds_for_open_and_later_runs_and_after_a_restart(sta
         assert opened.data.pattern.result["peak_db"].values == pytest.approx(20, abs=0.1)
     assert len(person.analyse.opened) == 3
 
+    mmrange.set_gain_standard("a.mmrun", 10)
+    person.wait(lambda: "Chip 10" in person.window.standard_bar.text.text())
+    person.settle()
+    assert person.analyse.current.data.pattern.result["peak_db"].values == pytest.approx(10, abs=0.1)
+    mmrange.set_gain_standard("c.mmrun", 20)
+
     Path("c.mmrun").unlink()
     person = start()
     person.go("Analyse")
     person.settle()
-    assert "moved or deleted" in person.window.standard_bar.text.text()
+    assert "moved or deleted" in person.window.standard_bar.text.toolTip()
     assert [opened.data for opened in person.analyse.opened] == [None] * 3
     person.click("Clear")
     person.settle()

@@ -11,7 +11,9 @@ from mmrange.app._window.pages.library.thumbnail_view import CELL, ThumbnailCell
 from mmrange.app._window.widgets.theme import CAUTION
 from mmrange.data._library.listed import ListedRun, is_found, words_of
 
-MOST_SHOWN = 2000
+_MOST_SHOWN = 2000
+_MOST_SHOWN_EARLY = 200
+"""While a folder is being read, since the table is then filled again and again beside a busy thread."""
 _WIDTHS = (150, 70, 120, 72, 60, 58, 78, 138, 100, 140)
 """After the thumbnail's, in a table of their sum. A wider one shares out the rest."""
 _FAULT = "#e5484d"
@@ -30,6 +32,7 @@ class RunTable(QTreeWidget):
         """The identity of its run."""
         self.shown: list[Row] = []
         self.count_found = 0
+        self._most_shown = _MOST_SHOWN
         self.setHeaderLabels(HEADINGS)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
@@ -51,8 +54,10 @@ class RunTable(QTreeWidget):
     def chosen(self) -> list[ListedRun]:
         return [self.shown[index.row()].run for index in self.selectionModel().selectedRows()]
 
-    def show_rows(self, rows: Sequence[Row]) -> None:
-        if rows != self._rows:
+    def show_rows(self, rows: Sequence[Row], is_all: bool = True) -> None:
+        most_shown = _MOST_SHOWN if is_all else max(_MOST_SHOWN_EARLY, len(self.shown))
+        if (rows, most_shown) != (self._rows, self._most_shown):
+            self._most_shown = most_shown
             self._rows = rows
             self._fill()
 
@@ -80,7 +85,7 @@ class RunTable(QTreeWidget):
         self.count_found = len(found)
         self.blockSignals(True)
         self.clear()
-        self.shown = found[:MOST_SHOWN]
+        self.shown = found[: self._most_shown]
         self.addTopLevelItems([self._item(row) for row in self.shown])
         self._choose([number for number, row in enumerate(self.shown) if chosen and row.run.file in chosen])
         self.blockSignals(False)

@@ -1,9 +1,11 @@
 """The gain standard as the window knows it, and its use on the Analyse page."""
 
+import contextlib
+import time
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
@@ -19,16 +21,18 @@ from mmrange.data._errors import MmrangeError
 from mmrange.data._findings import Finding, headed, worst_first, worst_severity
 from mmrange.procedures._events import Listener
 
+_MARGIN = 8
+_FOLLOWING_S = 1.0
 _DOUBTS = {
-    "own-reference": "this run is the standard itself",
-    "stale-reference": "it may be stale",
-    "reference-setup-differs": "the set-up has changed",
+    "own-reference": "This run is the standard itself",
+    "stale-reference": "The standard may be stale",
+    "reference-setup-differs": "The set-up has changed",
 }
 """By the codes of the findings that say more."""
 
 
 class Standard(QObject):
-    """A command or a script may have set another, so each page that shows it reads it anew as it opens."""
+    """The stored standard, which a command or a script may change at any time."""
 
     changed = Signal()
 
@@ -38,7 +42,16 @@ class Standard(QObject):
         self.value: GainStandard | None = None
         self.problem = ""
         """Why it cannot be used, or even be read."""
+        self._read_at = 0.0
         self._read()
+
+    def follow(self) -> None:
+        """Take up a standard that has been set elsewhere, so that no page names the old one for long."""
+        if time.monotonic() - self._read_at > _FOLLOWING_S:
+            self._read_at = time.monotonic()
+            with contextlib.suppress(MmrangeError, OSError):  # whatever uses it says so
+                if stored_standard() != self.value:
+                    self.reload()
 
     def reload(self) -> None:
         before = self.value
@@ -130,15 +143,18 @@ class StandardBar(QWidget):
     def _refresh(self) -> None:
         if not self.isVisible():
             return
+        self._standard.follow()
         opened = self._page.current
         is_set = bool(self._standard.value or self._standard.problem)
         self._horn.setVisible(not is_set)
         self._clear.setVisible(is_set)
         self._use.setEnabled(bool(opened and _is_run(opened.path)))
         text, tone = self._statement(opened)
-        if text != self.text.text():
-            self.text.setText(text)
-            self.text.setToolTip(tooltip(text))
+        room = self.text.contentsRect().width() - _MARGIN
+        self.text.setText(self.text.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, room))
+        standard = self._standard.value
+        known = f"\n\nThe standard is {standard.file}, with {standard.gain_text}." if standard else ""
+        self.text.setToolTip(tooltip(text + known))
         set_tone(self.text, tone)
 
     def _statement(self, opened: Opened | None) -> tuple[str, str]:
@@ -148,22 +164,22 @@ class StandardBar(QWidget):
             return f"Gain against {Path(str(own)).name}, which this file's options name.", "note"
         standard = self._standard.value
         if self._standard.problem:
-            return self._standard.problem, "error"
+            return f"The gain standard cannot be used. {self._standard.problem}", "error"
         if standard is None:
             return (
-                "There is no gain standard. For gain, measure a horn and use its run as the reference.",
+                "There is no gain standard. For gain, measure a horn.",
                 "hint",
             )
         if not (opened and opened.data):
-            return f"Gain standard: {standard.title}, with {standard.gain_text}.", "hint"
+            return f"The gain standard is {standard.title}.", "hint"
         codes = {finding.code for finding in opened.data.findings}
         if "gain-standard-unsuited" in codes:
-            return f"No gain: the standard, {standard.title}, does not suit this run.", "warning"
+            return f"No gain, since the standard does not suit this run. It is {standard.title}.", "warning"
         if "gain-standard" not in codes:
-            return f"The gain standard, {standard.title}, is not used here.", "hint"
+            return f"The gain standard is not used here. It is {standard.title}.", "hint"
         if doubts := [doubt for code, doubt in _DOUBTS.items() if code in codes]:
-            return f"Gain against {standard.title}, but {' and '.join(doubts)}.", "warning"
-        return f"Gain against {standard.title}, with {standard.gain_text}.", "good"
+            return f"{'. '.join(doubts)}. Gain against {standard.title}.", "warning"
+        return f"Gain against {standard.title}.", "good"
 
 
 def _is_run(path: Path) -> bool:
