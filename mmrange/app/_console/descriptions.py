@@ -39,7 +39,7 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
     scan = plan.scan.settings
     rows = [("Range", range_file.settings.name)]
     if not plan.waypoints:
-        measured = "The level" if scan.transmitter else _measured_parameters(range_file.settings.fitted)
+        measured = "The level" if scan.transmitter else measured_parameters(range_file.settings.fitted)
         rows.append(("Measures", f"{measured}, with nothing moving"))
     rows.append(("Points", str(len(plan.points))))
     if scan.kind == "sar" or scan.kind == "quiet-zone":
@@ -164,7 +164,7 @@ def _sweep_row(sweep: "Sweep") -> Row:
     span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.first_hz, sweep.last_hz))))
     if sweep.frequencies and sweep.count > 1:
         span = f"a list from {span}"
-    return "Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"
+    return "Sweep", f"{span}, {sweep.count} point{'' if sweep.count == 1 else 's'}, {sweep.duration_s:.3g} s"
 
 
 def _transmitter_rows(plan: "Plan") -> list[Row]:
@@ -178,7 +178,7 @@ def _transmitter_rows(plan: "Plan") -> list[Row]:
     ]
 
 
-def _measured_parameters(setup: "Setup") -> str:
+def measured_parameters(setup: "Setup") -> str:
     if setup.receiver == "arc":
         return "S11"
     parameters = "All four S-parameters" if setup.two_port else "S11, and S21"

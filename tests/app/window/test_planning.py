@@ -64,7 +64,7 @@ def test_errors_stand_at_their_field_and_the_figures_follow_each_edit(start, tmp
         person.type(field, before)
     person.type(theta, "0, 10, 20, 30")
     person.settle()
-    assert "Points: 16\n" in view.facts.text()
+    assert view.points.value.text() == "16"
     assert view.timeline.text().count("polarisation") == 2
     assert form.problem_place.isHidden()
 

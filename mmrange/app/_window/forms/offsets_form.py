@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QGroupBox, QWidget
 
 from mmrange.app._window.widgets.basic import Choice, Field, Problems, button, column, holder, row
 from mmrange.app._window.widgets.values_field import ValuesField, stored_number
+from mmrange.data._settings.range_file import RangeSettings
 
 _WAYS = {
     "Nothing": "",
@@ -29,6 +30,7 @@ class OffsetsForm(QGroupBox):
 
     def __init__(self) -> None:
         super().__init__("Against stray signals")
+        self._range: RangeSettings | None = None
         tip = "The pattern is measured again with this moved. Feed and virtual array need a compact range."
         self.way = Choice(_WAYS.items(), tip, self._chosen)
         self.values = {axis: ValuesField(axis, "mm", "not moved") for axis in ("x", "y", "z", "feed")}
@@ -45,15 +47,29 @@ class OffsetsForm(QGroupBox):
         first = row("Move", self.way, self.planner, grow=self.way)
         self.setLayout(column(first, *self.values.values(), self._still_row, self.problem, margin=7))
 
+    def fit_range(self, settings: RangeSettings) -> None:
+        """Offer the ways that a range has, and the one that is chosen."""
+        self._range = settings
+        self._offer(self.way.value)
+
+    def _offer(self, chosen: str) -> None:
+        lacking: set[str] = set()
+        if self._range and not self._range.axes.feed:
+            lacking.add("feed")
+        if self._range and not self._range.compact:
+            lacking.update(_VIRTUAL_ARRAYS)
+        self.way.offer((title, way) for title, way in _WAYS.items() if way == chosen or way not in lacking)
+        self.way.choose(chosen)
+
     def load(self, table: Mapping[str, Any], compact: bool) -> None:
         """Show a scan's [offsets]. The fields of the ways that it does not take get the usual values."""
         moves_feed = "feed" in table
         if "virtual_array" in table:
-            self.way.choose(str(table["virtual_array"]).lower())
+            self._offer(str(table["virtual_array"]).lower())
         elif moves_feed:
-            self.way.choose("feed")
+            self._offer("feed")
         else:
-            self.way.choose("antenna" if table else "")
+            self._offer("antenna" if table else "")
         has_offsets = any(axis in table for axis in self.values)
         for axis, values in self.values.items():
             if has_offsets and (axis == "feed") == moves_feed:

@@ -26,13 +26,18 @@ from mmrange.data._states import label_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _MOST_FREQUENCIES = 45
+_MOST_CUTS = 4
+_FEWEST_IN_A_CUT = 7
 
 
 class ScanLine(NamedTuple):
-    """What a scan on a compact range or a turntable runs along, which is an angle or a length."""
+    """What a scan of cuts or of one line runs along, which is an angle or a length."""
 
     label: str
     values: Real
+    """For each sample."""
+    cuts: tuple[tuple[str, NDArray[np.intp]], ...] = ()
+    """The name and the samples of each, if they are cuts at several φ or at one."""
 
 
 def _remountings(mountings: Real, stored: PointSet) -> NDArray[np.intp]:
@@ -112,7 +117,7 @@ class LiveRun:
             elif kind == "pattern" and stored_range.get("geometry") == "turntable":
                 self._prepare_cut(theta_deg, phi_deg, stored_range.get("cut_phi", 0.0))
             elif kind == "pattern":
-                self._prepare_map(theta_deg, phi_deg)
+                self._prepare_pattern(theta_deg, phi_deg)
             elif kind != "trace" and "compact" in stored_range:
                 self._prepare_line("x (mm)", np.array([point.x_m * 1e3 for point in run.plan()]))
             on_failure.pop_all()
@@ -126,6 +131,23 @@ class LiveRun:
         is_opposite = np.cos(np.radians(phi_deg - cut_phi_deg)) < 0
         label = f"θ (°) at φ = {cut_phi_deg:g}°"
         self._prepare_line(label, np.where(is_opposite, -theta_deg, theta_deg))
+
+    def _prepare_pattern(self, theta_deg: Real, phi_deg: Real) -> None:
+        """A few cuts, or one ring, are curves. Any other pattern is a map."""
+        turned_deg = np.round(phi_deg, 6) % 360
+        signed_deg = np.round(np.where(turned_deg < 180, theta_deg, -theta_deg), 6) + 0.0
+        samples, sample_of_point = np.unique(
+            [np.round(turned_deg % 180, 6), signed_deg], axis=1, return_inverse=True
+        )
+        planes_deg, counts = np.unique(samples[0], return_counts=True)
+        if planes_deg.size <= _MOST_CUTS and counts.min() >= _FEWEST_IN_A_CUT:
+            self._prepare_power(sample_of_point.ravel(), samples.shape[1])
+            cuts = ((f"φ = {at:g}°", np.flatnonzero(samples[0] == at)) for at in planes_deg)
+            self.line = ScanLine("θ (°)", samples[1], tuple(cuts))
+        elif np.ptp(theta_deg) == 0 and np.unique(phi_deg).size >= _FEWEST_IN_A_CUT:
+            self._prepare_line(f"φ (°) at θ = {theta_deg[0]:g}°", phi_deg)
+        else:
+            self._prepare_map(theta_deg, phi_deg)
 
     def _prepare_plane(self) -> None:
         scanner = geometry_of(self._run.info["range"])

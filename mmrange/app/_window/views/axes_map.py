@@ -26,6 +26,7 @@ AxesPath = Mapping[str, Real]
 
 _Span = tuple[float, float]
 _MOST_TURNS_HATCHED = 200
+_MOST_DOTS = 4000
 _LEAST_MARGIN_M = 2e-3
 
 
@@ -71,7 +72,7 @@ def _side_of(settings: RangeSettings, axis: str, positions: Real) -> _Side:
 
 def _is_in_view(zone: KeepOut, path: AxesPath, shown: tuple[str, ...]) -> bool:
     """Whether a zone lies where the path does, along each axis that the picture leaves out."""
-    spans = zone.axis_spans | zone.stage_spans
+    spans = zone.stage_spans if shown[0] not in ROTARY_AXES else zone.axis_spans
     return bool(spans) and all(
         path[axis].size and low < path[axis].max() and path[axis].min() < high
         for axis, (low, high) in spans.items()
@@ -85,6 +86,9 @@ class AxesMap(Plot):
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context)
         self._path = self.plot_item.plot(pen=pg.mkPen(faded(CURVES[0], 190)))
+        self.dots = self.plot_item.plot(
+            pen=None, symbol="o", symbolSize=3, symbolPen=None, symbolBrush=CURVES[0]
+        )
         self._names = PolarGrid(self)
         self._hatch = QGraphicsPathItem()
         self._hatch.setPen(pg.mkPen(None))
@@ -100,6 +104,9 @@ class AxesMap(Plot):
         across, up = sides
         self.set_titles(across.title, up.title)
         self._path.setData(*(side.along_the_path * side.scale for side in sides))
+        shows_stage = axes[0] not in ROTARY_AXES  # whose path goes from point to point
+        dotted = shows_stage and across.along_the_path.size <= _MOST_DOTS
+        self.dots.setData(*(side.along_the_path * side.scale if dotted else [] for side in sides))
         left, right, bottom, top = (end * side.scale for side in sides for end in side.span)
         margin_x, margin_y = 0.02 * (right - left), 0.02 * (top - bottom)
         self.set_frame(left - margin_x, right + margin_x, bottom - margin_y, top + margin_y)

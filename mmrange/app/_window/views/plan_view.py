@@ -1,6 +1,5 @@
 """The dry run of a scan: its points and path among the keep-out zones, and when a person is needed."""
 
-import textwrap
 import time
 from typing import NamedTuple
 
@@ -10,8 +9,9 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from mmrange.analysis._result import Real
-from mmrange.app._console.descriptions import grid_rows, plan_rows
+from mmrange.app._console.descriptions import grid_rows
 from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.plan_summary import counted, sentences_of
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.axes_map import AxesMap, AxesPath
@@ -28,6 +28,7 @@ from mmrange.app._window.widgets.basic import (
     scrolling,
     show_text,
 )
+from mmrange.app._window.widgets.figures import KeyFigure, TimeBar
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
 from mmrange.data._findings import Finding, headed, note, only_notes, only_warnings
 from mmrange.data._settings.axes import ANTENNA_STAGE
@@ -41,8 +42,8 @@ from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import ManualStep, Plan, make_plan
 
 _MOST_DRAWN = 20_000
-_LONGEST_FACT = 44
-"""A longer line does not fit beside the map, and is broken after its first comma."""
+_PARTS_OF_THE_TIME = {"sweeping": "Sweeping", "moving": "Moving", "settling": "Settling", "manual": "By hand"}
+_RASTER_KINDS = ("sar", "quiet-zone")
 _NO_DIRECTIONS = np.zeros((2, 0))
 _DRAWN_IN_PART = note(
     "drawn-in-part",
@@ -56,7 +57,9 @@ class DryRun(NamedTuple):
     range_file: RangeFile
     line: str
     """The scan in a few words."""
-    rows: list[tuple[str, str]]
+    sentences: list[str]
+    point_count: int
+    times_s: dict[str, float]
     duration_s: float
     steps: list[ManualStep]
     findings: list[Finding]
@@ -65,6 +68,8 @@ class DryRun(NamedTuple):
     """Both are θ and φ, over (2, count)."""
     in_axes: AxesPath
     """The path in the positioner's axes, or in a planar scanner's."""
+    raster: tuple[str, ...]
+    """The axes of the picture of a scan in which the stage moves and the receiver waits. Others have none."""
     advice: GridAdvice | None
     choice: ScanChoice | None
     """A pattern's own motion and sampling. The others are planned afterwards, so that an edit shows at once."""
@@ -81,22 +86,29 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         directions = dict.fromkeys((point.theta_deg, point.phi_deg) for point in plan.points)
         points = np.array(list(directions)).T
         path = path_of(plan)
+    raster: tuple[str, ...] = ()
+    if scan.settings.kind in _RASTER_KINDS:
+        in_axes = {**in_axes, **_path_of_stage(plan, range_file.settings)}
+        raster = _widest_axes(in_axes, range_file.settings)
     findings = list(plan.findings)
     if max(points.shape[1], *(each.shape[-1] / 3 for each in (path, *in_axes.values()))) > _MOST_DRAWN:
         findings.append(_DRAWN_IN_PART)
     kind = "SAR" if scan.settings.kind == "sar" else scan.settings.kind
-    line = f"{kind} scan, {len(plan.points)} points, {format_duration(plan.duration_s)}"
+    line = f"{kind} scan, {counted(len(plan.points), 'point')}, {format_duration(plan.duration_s)}"
     antenna = scan.settings.antenna.name
     return DryRun(
         range_file=range_file,
         line=f"{antenna}: {line}" if antenna else line,
-        rows=plan_rows(plan, range_file)[1:],  # without the range's name
+        sentences=sentences_of(plan, range_file.settings),
+        point_count=len(plan.points),
+        times_s=plan.times_s(range_file.settings),
         duration_s=plan.duration_s,
         steps=plan.manual_steps,
         findings=findings,
         points=points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
         path=path[:, : 3 * _MOST_DRAWN],
         in_axes={axis: positions[: 3 * _MOST_DRAWN] for axis, positions in in_axes.items()},
+        raster=raster,
         advice=advise_grid(scan, range_file, lambda: listener(Phase(""))),
         choice=own_choice(plan),
     )
@@ -107,9 +119,13 @@ def _no_path(settings: RangeSettings) -> AxesPath:
 
 
 def _path_in_axes(plan: Plan, settings: RangeSettings) -> AxesPath:
-    """A planar scanner's goes straight from point to point."""
     if axes := settings.positioner.axes:
         return dict(zip(axes, np.array(plan.waypoints).T, strict=True))
+    return _path_of_stage(plan, settings)
+
+
+def _path_of_stage(plan: Plan, settings: RangeSettings) -> AxesPath:
+    """It goes straight from point to point."""
     stage_m = np.array([(point.x_m, point.y_m, point.z_m) for point in plan.points]).T
     return {
         axis: np.nan_to_num(positions_m, nan=getattr(settings.origin, axis))
@@ -117,7 +133,13 @@ def _path_in_axes(plan: Plan, settings: RangeSettings) -> AxesPath:
     }
 
 
-def _pictures_of(settings: RangeSettings) -> list[tuple[str, tuple[str, ...]]]:
+def _widest_axes(path: AxesPath, settings: RangeSettings) -> tuple[str, ...]:
+    """The two axes of the stage that move farthest, or its only one."""
+    present = [axis for axis in ANTENNA_STAGE if getattr(settings.axes, axis)]
+    return tuple(sorted(sorted(present, key=lambda axis: -np.ptp(path[axis]))[:2]))
+
+
+def _pictures_of(settings: RangeSettings, raster: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
     """The pictures of a path, each with the axes that it is drawn in. That of the directions has none.
 
     On the arc, the axes are θ and φ. There they get a picture of their own only for a zone in them.
@@ -127,6 +149,8 @@ def _pictures_of(settings: RangeSettings) -> list[tuple[str, tuple[str, ...]]]:
         from_the_side = [("The stage, from the side", ("x", "z"))] if settings.axes.z else []
         return [("The stage, from the front", ("x", "y")), *from_the_side]
     pictures: list[tuple[str, tuple[str, ...]]] = [("Directions", ())]
+    if raster:
+        return [("The stage's raster", raster), ("Where the receiver waits", ())]
     if not geometry.has_hook or any(zone.axis_spans for zone in settings.zones):
         pictures.append(("The positioner's axes", geometry.axes))
     return pictures
@@ -141,13 +165,6 @@ def clock_time(seconds_ahead: float) -> str:
     then = time.localtime(time.time() + min(seconds_ahead, 1e9))
     is_today = time.strftime("%Y %j", then) == time.strftime("%Y %j")
     return time.strftime("%H:%M" if is_today else "%a %d %b, %H:%M", then)
-
-
-def _fact(name: str, value: str) -> str:
-    line = f"{name}: {value}"
-    if "\n" in value:
-        return f"{name}:\n{textwrap.indent(value, '    ')}"
-    return line.replace(", ", ",\n    ", 1) if len(line) > _LONGEST_FACT else line
 
 
 class PlanView(QWidget):
@@ -167,6 +184,9 @@ class PlanView(QWidget):
             item.setZValue(10)
             self.sky.plot_item.addItem(item)
         self.sky.key.show()
+        self.points = KeyFigure("Points")
+        self.duration = KeyFigure("Duration")
+        self._times = TimeBar()
         self.facts = label(wrap=True)
         self.timeline = label(wrap=True)
         self.problem = label(tone="error", wrap=True)
@@ -177,10 +197,11 @@ class PlanView(QWidget):
             "Use the proposed grid", "Put it in place of this scan's own", self.proposal_taken.emit
         )
         self.choices = ChoicesView()
+        summary = column(row(self.points, self.duration), self._times, self.facts, spacing=8)
         self._groups = (
+            group("This scan", summary),
             group("The antenna's size", column(self.grid_facts, self.take_proposal)),
             group("Motion and sampling", column(self.choices)),
-            group("This scan", column(self.facts)),
             group("You are needed, if it starts now", column(self.timeline)),
         )
         side = scrolling(holder(column(self.problem, self._warnings, *self._groups, self._notes, None)))
@@ -192,13 +213,14 @@ class PlanView(QWidget):
         self.picture = Choice([], "What the picture shows the path in", self._show_picture)
         self._settings = context.station.range_file.settings
         self._in_axes = _no_path(self._settings)
+        self._raster: tuple[str, ...] = ()
         self.caption = label(tone="hint", wrap=True)
         below = row(self.picture, self.caption, grow=self.caption)
         sky = column(self._pictures, below, grow=self._pictures)
         self.setLayout(row(sky, side, grow=sky))
         self.problem.hide()
         self._warnings.hide()
-        for box in self._groups[:2]:
+        for box in self._groups[1:]:
             box.hide()
         context.restyled.connect(self._restyle)
         self._restyle()
@@ -217,7 +239,10 @@ class PlanView(QWidget):
         self._minute = 0
         steps = np.array([(step.theta_deg, step.phi_deg) for step in dry_run.steps]).reshape(-1, 2).T
         self._draw(dry_run.range_file, dry_run.points, dry_run.path, steps)
-        self._offer_pictures(dry_run.range_file.settings, dry_run.in_axes)
+        self._offer_pictures(dry_run.range_file.settings, dry_run.in_axes, dry_run.raster)
+        self.points.value.setText(str(dry_run.point_count))
+        self.duration.value.setText(format_duration(dry_run.duration_s))
+        self._times.show_parts({name: dry_run.times_s[part] for part, name in _PARTS_OF_THE_TIME.items()})
         self._set_hint("" if dry_run.path.size else "This scan moves nothing, so it has no path.")
         show_text(self.problem, "")
         show_text(self._warnings, "\n".join(map(headed, only_warnings(dry_run.findings))))
@@ -226,7 +251,7 @@ class PlanView(QWidget):
         self.grid_facts.setText(for_the_window("\n".join(of_grid)))
         self.take_proposal.setVisible(self.proposal is not None)
         self.choices.setEnabled(False)
-        has_content = (dry_run.advice, dry_run.choice, True, dry_run.steps)
+        has_content = (True, dry_run.advice, dry_run.choice, dry_run.steps)
         for box, shown in zip(self._groups, map(bool, has_content), strict=True):
             box.setEnabled(True)
             box.setVisible(shown)
@@ -248,8 +273,8 @@ class PlanView(QWidget):
         if dry_run is None or minute == self._minute:
             return
         self._minute = minute
-        rows = [*dry_run.rows, ("If it starts now, it ends", clock_time(dry_run.duration_s))]
-        self.facts.setText(for_the_window("\n".join(_fact(name, value) for name, value in rows if value)))
+        end = f"If it starts now, it ends at {clock_time(dry_run.duration_s)}."
+        self.facts.setText(for_the_window(f"{end}\n\n{' '.join(dry_run.sentences)}"))
         steps = [f"{clock_time(step.due_s)}: {step.instruction}." for step in dry_run.steps]
         self.timeline.setText(for_the_window("\n\n".join(steps)))
 
@@ -259,10 +284,15 @@ class PlanView(QWidget):
         for item, directions in ((self._path, path), (self._points, points), (self._steps, steps)):
             item.setData(*place("above", *directions))
 
-    def _offer_pictures(self, settings: RangeSettings, in_axes: AxesPath) -> None:
+    def _offer_pictures(
+        self, settings: RangeSettings, in_axes: AxesPath, raster: tuple[str, ...] = ()
+    ) -> None:
         self._settings = settings
         self._in_axes = in_axes
-        self.picture.offer(_pictures_of(settings))
+        self.picture.offer(_pictures_of(settings, raster))
+        if raster != self._raster:
+            self.picture.setCurrentIndex(0)
+        self._raster = raster
         self.picture.setVisible(self.picture.count() > 1)
         self._show_picture()
 
@@ -271,6 +301,9 @@ class PlanView(QWidget):
         self._pictures.setCurrentWidget(self.axes_map if axes else self.sky)
         if axes:
             self.axes_map.show_path(self._settings, self._in_axes, axes)
+        if axes and self._raster:
+            self.caption.setText("The antenna stage's way from point to point. The receiver stands still.")
+            return
         zones = self._settings.zones
         elsewhere = [zone.name for zone in zones if bool(zone.theta) == bool(axes)]
         parts = [] if axes else ["Seen from +z."]
