@@ -14,17 +14,17 @@ class Footer(QWidget):
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._context = context
-        self.range_activity = label(tone="hint")
+        self.range_activity = label(tone="hint", wrap=True)
         self.analysis_activity = label(tone="hint")
         self._busy = QProgressBar(maximum=0)
         self._busy.setFixedSize(50, 10)
         self.cancel = button("Cancel", "Give up the analysis or export", context.analyst.cancel)
         for activity in (self.range_activity, self.analysis_activity):
-            activity.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+            activity.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self._analysing = holder(
             row(self.cancel, self._busy, self.analysis_activity, grow=self.analysis_activity)
         )
-        activities = holder(column(self.range_activity, self._analysing, spacing=0))
+        activities = holder(column(self.range_activity, self._analysing, spacing=0, grow=self.range_activity))
         activities.setMinimumWidth(_ACTIVITY_WIDTH)
         self.setLayout(row(activities, context.banner, grow=context.banner))
         self.setFixedHeight(context.banner.height())
@@ -34,6 +34,8 @@ class Footer(QWidget):
         parts = [task.title[:50], task.feedback.phase] if task else []
         of_the_analysis = ": ".join(part for part in parts if part)
         self._analysing.setVisible(task is not None)
-        for shown, text in ((self.range_activity, of_the_range), (self.analysis_activity, of_the_analysis)):
-            fitting = shown.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, shown.width())
-            shown.setText(fitting)
+        self.range_activity.setText(of_the_range)
+        room = self.analysis_activity.width()
+        self.analysis_activity.setText(
+            self.fontMetrics().elidedText(of_the_analysis, Qt.TextElideMode.ElideRight, room)
+        )

@@ -1,5 +1,6 @@
 """What is in view on every page: the mark of a simulated range, where things stand, and Stop."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QTabBar, QWidget
 
 from mmrange.app._window.forms.axes_panel import may_have_probe, receiver_text
@@ -53,13 +54,16 @@ class Header(QWidget):
     def __init__(self, context: WindowContext, tabs: QTabBar) -> None:
         super().__init__()
         self._station = context.station
-        self.receiver = label()
+        self.receiver = label(wrap=True)  # it gives way on a narrow screen, so that Stop stays in view
+        self.receiver.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.probe = label(tone="note")
         self._microscope = label(tone="note")
         self.receiver.setToolTip("Where the positioner stands. A hook's offset is as it was last confirmed.")
         self.probe.setToolTip("The antenna stage moves only while there is no wafer probe, or it is lifted")
         self.stop = StopButton(context)
-        self.setLayout(row(tabs, None, self.receiver, self.probe, self._microscope, self.stop, spacing=10))
+        parts = tabs, self.receiver, self.probe, self._microscope, self.stop
+        self.setLayout(row(*parts, spacing=10, grow=self.receiver))
+        self.setFixedHeight(max(2 * self.fontMetrics().lineSpacing() + 2, 36))
         context.refreshed.connect(self._refresh)
 
     def _refresh(self) -> None:

@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray
+from PySide6.QtCore import QByteArray, QSize
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PySide6.QtWidgets import QDialog, QMainWindow, QProgressBar, QSplitter, QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QDialog, QMainWindow, QSplitter, QStackedWidget, QTabBar, QWidget
 
+from mmrange.app._window.footer import Footer
 from mmrange.app._window.header import Header, SimulatedBar
 from mmrange.app._window.menus import build_menus
 from mmrange.app._window.pages.analyse_memory import AnalyseMemory
@@ -20,8 +21,9 @@ from mmrange.app._window.pages.prompt_dialog import PromptDialog
 from mmrange.app._window.pages.queue_page import QueuePage
 from mmrange.app._window.pages.range_page import RangePage
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.widgets.basic import FIRST_SIZES, MOVED_SIZES, button, column, holder, label
+from mmrange.app._window.widgets.basic import FIRST_SIZES, MOVED_SIZES, column, holder
 from mmrange.app._window.widgets.dialogs import ask
+from mmrange.app._window.widgets.icons import symbol
 from mmrange.app._window.widgets.theme import apply_theme, icon
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._settings.base import read_toml
@@ -70,10 +72,11 @@ class MainWindow(QMainWindow):
         self.simulated = SimulatedBar(context)
         self.header = Header(context, self.tabs)
         self.prompt = PromptDialog(context)
-        body = column(self.header, stack, context.banner, spacing=5, grow=stack)
-        body.setContentsMargins(8, 4, 8, 0)
+        self.footer = Footer(context)
+        body = column(self.header, stack, self.footer, spacing=5, grow=stack)
+        body.setContentsMargins(8, 4, 8, 4)
         self.setCentralWidget(holder(column(self.simulated, body, spacing=0, grow=body)))
-        self._build_status_bar()
+        self._draw_tab_icons()
         build_menus(self.menuBar(), self)
         self.setWindowIcon(icon())
         self.setAcceptDrops(True)
@@ -85,9 +88,10 @@ class MainWindow(QMainWindow):
         self.measure_page.offer_unfinished(lambda: self.show_page("Measure"))
 
     def _stack_pages(self) -> QStackedWidget:
-        """Give splitter page its tab, and return the widget that shows the chosen one."""
+        """Give each page its tab, and return the widget that shows the chosen one."""
         stack = QStackedWidget()
         self.tabs.setObjectName("pages")
+        self.tabs.setIconSize(QSize(21, 18))
         for number, (name, page) in enumerate(self.pages.items(), 1):
             index = self.tabs.addTab(name)
             self.tabs.setTabToolTip(index, f"Ctrl+{number}")
@@ -96,25 +100,15 @@ class MainWindow(QMainWindow):
         self.tabs.currentChanged.connect(self.context.refreshed)
         return stack
 
-    def _build_status_bar(self) -> None:
-        self._range_activity = label()
-        self._range_activity.setMinimumWidth(40)
-        self._analysis_activity = label()
-        self._busy = QProgressBar(maximum=0)
-        self._busy.setMaximumSize(120, 12)
-        self.cancel = button("Cancel", "Give up the analysis or export", self.context.analyst.cancel)
-        self.cancel.setMaximumHeight(self.fontMetrics().height() + 4)
-        bar = self.statusBar()
-        bar.addPermanentWidget(self._range_activity, 1)
-        bar.setFixedHeight(self.fontMetrics().height() + 10)
-        for widget in (self._analysis_activity, self._busy, self.cancel):
-            bar.addPermanentWidget(widget)
+    def _draw_tab_icons(self) -> None:
+        for index, name in enumerate(self.pages):
+            self.tabs.setTabIcon(index, symbol(name.lower()))
 
     def show_page(self, name: str) -> None:
         self.tabs.setCurrentIndex(list(self.pages).index(name))
 
     def open_files(self, paths: Sequence[Path]) -> None:
-        """Open splitter file on the page that it belongs on."""
+        """Open each file on the page that it belongs on."""
         for path in paths:
             if path.suffix.lower() == ".mmcal":
                 self._use_calibration(path)
@@ -127,6 +121,7 @@ class MainWindow(QMainWindow):
 
     def restyle(self) -> None:
         apply_theme(self.context.preferences.get("theme", ""))
+        self._draw_tab_icons()
         self.context.restyled.emit()
 
     def reset_layout(self) -> None:
@@ -235,8 +230,7 @@ class MainWindow(QMainWindow):
 
     def _refresh(self) -> None:
         station = self.context.station
-        self._range_activity.setText(self._range_activity_text())
-        self._show_analysis_activity()
+        self.footer.show_activities(self._range_activity_text())
         title = f"{station.range_file.settings.name} – mmrange"
         self.setWindowTitle(f"SIMULATED: {title}" if station.simulated else title)
         if self._closing and station.job is None:
@@ -254,13 +248,6 @@ class MainWindow(QMainWindow):
         if self.measure_page.running and progress:
             return f"{progress.points_done} of {progress.points_planned} points. {self.measure_page.state_text()}"
         return f"{station.job.title}…" if station.job else "Ready."
-
-    def _show_analysis_activity(self) -> None:
-        task = self.context.analyst.task
-        parts = [task.title[:50], task.feedback.phase] if task else []
-        self._analysis_activity.setText(": ".join(part for part in parts if part))
-        self._busy.setVisible(task is not None)
-        self.cancel.setVisible(task is not None)
 
 
 def _is_size(stored: object) -> bool:

@@ -18,6 +18,7 @@ from mmrange.app._window.pages.queue_page import QueuePage
 from mmrange.app._window.pages.range_page import RangePage
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.dialogs import ask
+from mmrange.app._window.widgets.manual import show_manual
 from mmrange.app._window.widgets.theme import COLOUR_MAPS, THEMES
 
 _GUIDE = f"""1. Range: choose your range file, connect and check. Align the antenna with the live trace.
@@ -171,4 +172,5 @@ def _fill_with_styles(menu: QMenu, window: Window, preference: str, names: tuple
 
 def _fill_help_menu(menu: QMenu, parent: QWidget) -> None:
     _add(menu, "&Getting started", lambda: ask(parent, "Getting started", _GUIDE, {}, "Close"), "F1")
+    _add(menu, "&Manual", partial(show_manual, parent), "Shift+F1")
     _add(menu, "&About", lambda: ask(parent, "About mmrange", _ABOUT, {}, "Close"))

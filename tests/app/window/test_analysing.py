@@ -238,8 +238,8 @@ def test_cancel_frees_the_window_at_once(start, lab, monkeypatch):
     monkeypatch.setattr(file_reader, "read_measurement", lambda *given: going.wait(60) and read(*given))
     person = start()
     person.window.open_files([lab / "a.mmrun"])
-    person.wait(person.window.cancel.isVisible)
-    person.click("Cancel", person.window.statusBar())
+    person.wait(person.window.footer.cancel.isVisible)
+    person.click("Cancel", person.window.footer)
     assert "Cancelled" in person.viewer.views["Cuts"].plot.hint
     going.set()
     person.click("Reload")

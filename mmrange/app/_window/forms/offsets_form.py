@@ -44,7 +44,7 @@ class OffsetsForm(QGroupBox):
             "Propose offsets or a sweep from what you know of the strays",
             self.planner_wanted.emit,
         )
-        first = row("Move", self.way, self.planner, grow=self.way)
+        first = row("Repeat, moving", self.way, self.planner, grow=self.way)
         self.setLayout(column(first, *self.values.values(), self._still_row, self.problem, margin=7))
 
     def fit_range(self, settings: RangeSettings) -> None:

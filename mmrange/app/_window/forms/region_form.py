@@ -63,7 +63,7 @@ class RegionForm(QFrame):
         for field in fields:
             field.edited.connect(self.edited)
         self._hook_part = holder(row("Hook offset", self.hook))
-        self._radius_part = holder(row("Radius", self.radius))
+        self._radius_part = holder(row("Thin rings for a radius of", self.radius))
         mounting = row(self._hook_part, self._radius_part, None)
         remove_it = button("Remove", "Remove this region", lambda: remove(self))
         last = row("Polarisations", self.polarizations, None, remove_it)

@@ -95,7 +95,7 @@ _EVEN_STEPS = ("sweep.start", "sweep.stop", "sweep.step", "sweep.points")
 """The keys whose place a list of frequencies takes."""
 _RADIUS = _Entry(
     "antenna.radius",
-    "Radius",
+    "Antenna radius",
     "Of a sphere about the origin that holds all that radiates. The grid and the distance are judged by it.",
     "mm",
     "m",
@@ -179,6 +179,14 @@ def _as_sentence(text: str) -> str:
     return first.upper() + text[1:] if first.isascii() else text
 
 
+def _kinds_lacking(settings: RangeSettings) -> tuple[str, ...]:
+    if not settings.positioner.axes:
+        return _STAGE_SCANS
+    if settings.axes.x is None:
+        return _RASTERS
+    return ("planar",) if settings.compact else ("planar", "quiet-zone")
+
+
 class ScanForm(QWidget):
     edited = Signal()
     problem_place: QLabel
@@ -211,9 +219,9 @@ class ScanForm(QWidget):
         self._shortening = self._build_shortening()
         self._directions = self._build_directions()
         self._stage = self._build_stage()
-        signal = self._sweep, self.transmitter, passes, self._bias_group, self.states
-        places = self._shortening, self._directions, self.offsets, self._stage
-        self.setLayout(column(general, *signal, *places, self._kept_note, None, margin=2))
+        essentials = self._sweep, self.transmitter, self._directions, self._stage, passes
+        extras = self._bias_group, self.states, self._shortening, self.offsets
+        self.setLayout(column(general, *essentials, *extras, self._kept_note, None, margin=2))
 
     def _build_general(self) -> QWidget:
         self.kind = Choice(
@@ -267,7 +275,7 @@ class ScanForm(QWidget):
             _Control("polarizations", "Polarisations", self.polarizations),
             self._field(_REVISITS),
         )
-        return group("Passes", self._passes)
+        return group("Polarisations and repeats", self._passes)
 
     def _build_shortening(self) -> QWidget:
         tip = "A flown scan sweeps while the axis turns. Prove it on your rig first, on the Measure page."
@@ -321,6 +329,7 @@ class ScanForm(QWidget):
         self._problems.clear()
         self._add_supplies(settings.bias)
         self.states.fit_range(settings)
+        self.offsets.fit_range(settings)
         self._offer_kinds(self.kind.value)
         self._show_parts()
 
@@ -328,7 +337,7 @@ class ScanForm(QWidget):
         """Those that the range can measure, and the chosen one."""
         lacking: tuple[str, ...] = ()
         if self._range:
-            lacking = ("planar",) if self._range.positioner.axes else _STAGE_SCANS
+            lacking = _kinds_lacking(self._range)
         self.kind.offer(
             (title, kind) for kind, title in _KINDS.items() if kind == chosen or kind not in lacking
         )

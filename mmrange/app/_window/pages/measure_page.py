@@ -22,6 +22,7 @@ from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.live_view import LiveView
 from mmrange.app._window.views.plan_view import clock_time
 from mmrange.app._window.views.plots import TracePlot
+from mmrange.app._window.views.range_picture import RangePicture
 from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.basic import (
     Field,
@@ -31,10 +32,12 @@ from mmrange.app._window.widgets.basic import (
     holder,
     label,
     row,
+    set_main,
     splitter,
     text_box,
 )
 from mmrange.app._window.widgets.dialogs import ask, ask_to_replace
+from mmrange.app._window.widgets.icons import set_symbol
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._findings import Finding, headed, warning, worst_first, worst_severity
 from mmrange.data._runs.run_file import LogEntry, RunFile
@@ -95,7 +98,7 @@ class MeasurePage(QWidget):
         """The range file and the set-up to which the field for the calibration belongs."""
         self._stops_seen = 0
 
-        self._scan = label(bold=True, wrap=True)
+        self.heading = label(bold=True, wrap=True)
         self.target = Field(
             "Where each point is stored as it arrives",
             browse=context.browser("The run file", RUNS, mode="name"),
@@ -104,9 +107,9 @@ class MeasurePage(QWidget):
         self.target.line.setText(self._namer.offered)
         tip = "Stored in the run, and applied whenever it is read"
         self.calibration = Field(tip, hint="none", browse=context.browser("The calibration", CALIBRATIONS))
-        self._start = button("Start", "Measure the scan of the Plan page", self.start)
+        self._start = button("Start", "Measure the scan of the Plan page", self.start, "play")
         self._pause = button(
-            "Pause", "Hold once the point or the flight in hand is stored", self.toggle_pause
+            "Pause", "Hold once the point or the flight in hand is stored", self.toggle_pause, "pause"
         )
         self._resume = button("Resume", "Measure the points that this run still lacks", self.resume_last)
         self._other = button("Resume another…", "Choose an unfinished run", self.choose_run)
@@ -121,12 +124,16 @@ class MeasurePage(QWidget):
             "On resuming, home the axes that have lost their position, and bring the antenna back",
         )
         self._analyse_button = button(
-            "Analyse this run  →", "Open the points so far on the Analyse page", self._analyse_shown_run
+            "Analyse this run",
+            "Open the points so far on the Analyse page",
+            self._analyse_shown_run,
+            "analyse",
         )
         self._bar = QProgressBar(format="%v of %m points", textVisible=False)
         self.state = label(wrap=True)
         self.view = LiveView(context)
         self._trace = TracePlot(context, "The latest sweep shows here.")
+        self.picture = RangePicture(context)
         self.log = text_box("The run's events are listed here.")
         self._lay_out()
         context.refreshed.connect(self._refresh)
@@ -149,9 +156,13 @@ class MeasurePage(QWidget):
             self._analyse_button,
             grow=self._bar,
         )
-        right = splitter("measure log", {self._trace: 280, self.log: 170}, vertical=True)
+        below = row(self.picture, self.log)
+        below.setStretch(0, 2)
+        below.setStretch(1, 3)
+        right = splitter("measure log", {self._trace: 230, holder(below): 200}, vertical=True)
+        right.setStretchFactor(1, 1)
         views = splitter("measure", {self.view: 640, right: 700})
-        self.setLayout(column(self._scan, files, buttons, self.state, views, grow=views))
+        self.setLayout(column(self.heading, files, buttons, self.state, views, grow=views))
 
     def start(self) -> None:
         """Measure the scan of the Plan page, after asking whether to replace a file that exists."""
@@ -525,6 +536,7 @@ class MeasurePage(QWidget):
         self._name_after_antenna()
         self._enable_buttons()
         self._calibration_part.setVisible(self._station.range_file.settings.vna is not None)
+        self.picture.setVisible(self.watcher is None)  # the range that it shows is not another program's
         if self.watcher:
             self._show_watched_run(self.watcher)
         else:
@@ -551,8 +563,13 @@ class MeasurePage(QWidget):
         unfinished = progress is not None and progress.points_done < progress.points_planned
         self._start.setEnabled(idle and bool(self._plan.summary))
         self._pause.setEnabled(self.running)
-        self._pause.setText("Carry on" if self.running and self._station.control.paused else "Pause")
+        is_paused = self.running and self._station.control.paused
+        self._pause.setText("Carry on" if is_paused else "Pause")
+        set_symbol(self._pause, "play" if is_paused else "pause")
         self._resume.setEnabled(idle and unfinished and self.watcher is None)
+        set_main(self._pause, self.running)
+        set_main(self._resume, self._resume.isEnabled())
+        set_main(self._start, not (self.running or self._resume.isEnabled()))
         self._other.setEnabled(idle)
         settings = self._station.range_file.settings
         scan = self._plan.scan
@@ -566,20 +583,29 @@ class MeasurePage(QWidget):
         self._watch.setText("Stop watching" if self.watcher else "Watch…")
 
     def _show_own_run(self) -> None:
-        if self._plan.summary:
-            self._scan.setText(f"Next run: {self._plan.summary}")
+        if self.running:
+            self.heading.setText(self._run_in_hand())
+        elif self._plan.summary:
+            self.heading.setText(f"Next run: {self._plan.summary}")
         elif self._plan.planning:
-            self._scan.setText("The scan is being planned…")
+            self.heading.setText("The scan is being planned…")
         else:
-            self._scan.setText("The scan has an error; see the Plan page.")
+            self.heading.setText("The scan has an error; see the Plan page.")
         self._trace.show_sweep(self._station.swept)
         self.view.show_run(self._live, self.running)
         self._show_progress(self.progress)
         self.state.setText(self.state_text())
 
+    def _run_in_hand(self) -> str:
+        live = self._live
+        if live is None:
+            return "Starting a run…"
+        antenna = f"{live.antenna}, into " if live.antenna else ""
+        return f"Measuring {antenna}{live.path.name}"
+
     def _show_watched_run(self, watcher: Watcher) -> None:
         seen = watcher.seen
-        self._scan.setText(
+        self.heading.setText(
             f"Another program's run: {watcher.path.name}. The positions above are not its own."
         )
         self._trace.show_sweep(seen.swept if seen else None, bool(seen and seen.live.simulated))

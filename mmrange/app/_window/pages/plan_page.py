@@ -15,7 +15,17 @@ from mmrange.app._window.pages.planner_dialog import PlannerDialog
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
 from mmrange.app._window.views.plan_view import DryRun, PlanView, dry_run_of
-from mmrange.app._window.widgets.basic import button, column, holder, label, row, scrolling, splitter, tooltip
+from mmrange.app._window.widgets.basic import (
+    button,
+    column,
+    holder,
+    label,
+    row,
+    scrolling,
+    set_main,
+    splitter,
+    tooltip,
+)
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.vocabulary import FORM
 from mmrange.data._errors import InputError, MmrangeError, SettingError, explanation_of
@@ -66,12 +76,15 @@ class PlanPage(QWidget):
         examples.setMenu(self.examples_menu)
         files = row(
             examples,
-            button("Open…", "Open a scan file", self.choose),
-            button("Save", "Save the scan as a file that scripts can run too", self.save),
+            button("Open…", "Open a scan file", self.choose, "open"),
+            button("Save", "Save the scan as a file that scripts can run too", self.save, "save"),
             button("Save as…", "Save the scan under a new name", self.save_as),
             None,
         )
-        self._measure = button("Measure this scan  →", "Go to the Measure page, where you start it", measure)
+        self._measure = button(
+            "Measure this scan", "Go to the Measure page, where you start it", measure, "next"
+        )
+        set_main(self._measure)
         left = holder(column(files, self._title, self._scroll, grow=self._scroll))
         right = holder(column(self.view, row(None, self._measure), grow=self.view))
         self.setLayout(row(splitter("plan", {left: 500, right: 840})))
@@ -105,20 +118,23 @@ class PlanPage(QWidget):
                 self._context.window,
                 "Unsaved scan",
                 "The scan has changes that are not saved.",
-                {"Discard them": load},
+                {"Save them": partial(self.save, load), "Discard them": load},
             )
         else:
             load()
 
-    def save(self) -> None:
+    def save(self, then: Callable[[], object] = lambda: None) -> None:
+        """`then` is called only once the file is written."""
         if self.path:
-            self._write(self.path)
+            self._write(self.path, then)
         else:
-            self.save_as()
+            self.save_as(then)
 
-    def save_as(self) -> None:
+    def save_as(self, then: Callable[[], object] = lambda: None) -> None:
         name = str(self.path or "scan.toml")
-        self._context.choose("Save the scan", "save", _FILTERS, lambda paths: self._write(paths[0]), name)
+        self._context.choose(
+            "Save the scan", "save", _FILTERS, lambda paths: self._write(paths[0], then), name
+        )
 
     def text(self) -> str:
         """The text of the scan file, from when the form last had no error."""
@@ -133,7 +149,8 @@ class PlanPage(QWidget):
             question = (
                 "Only the run's own scan gives its traces again, and yours has changes that are not saved."
             )
-            ask(self._context.window, "Unsaved scan", question, {"Use the run's scan": load}, "Keep mine")
+            choices = {"Save mine first": partial(self.save, load), "Use the run's scan": load}
+            ask(self._context.window, "Unsaved scan", question, choices, "Keep mine")
         else:
             load()
 
@@ -183,7 +200,7 @@ class PlanPage(QWidget):
         if self.view.proposal and not self.planning:  # or it is that of the scan before an edit
             self._take_proposal(self.view.proposal.applied_to(self.form.table()))
 
-    def _write(self, path: Path) -> None:
+    def _write(self, path: Path, then: Callable[[], object]) -> None:
         table = self.form.table()
         try:
             ScanFile(table, "The scan is not saved")
@@ -200,9 +217,10 @@ class PlanPage(QWidget):
         self._context.banner.dismiss("file")
         self._context.log(f"Saved {path}.")
         self._show_title()
+        then()
 
     def _show_title(self) -> None:
-        name = self.path.name if self.path else "A scan with no file"
+        name = self.path.name if self.path else "New scan, not saved to a file"
         self._title.setText(f"{name} (changed)" if self.modified else name)
         self._title.setToolTip(tooltip(str(self.path or "")))
 

@@ -69,6 +69,7 @@ class LiveRun:
     """What a run has measured so far. One thread reads the file, and the window may look at any time."""
 
     def __init__(self, path: Path) -> None:
+        self.path = path
         self.points_read = 0
         self.raster: Raster | None = None
         """Of a pattern on a spherical range: its map."""
@@ -84,6 +85,7 @@ class LiveRun:
             run = on_failure.enter_context(RunFile(path))
             self._run = run
             self.counts = run.points_done, run.points_planned
+            self.antenna: str = run.info["scan"].get("antenna", {}).get("name", "")
             self.simulated = bool(run.info["simulated"])
             self.in_dbm = Reception.of(run.info) is not None
             """Whether its levels are the power that a receiver without phase has read."""

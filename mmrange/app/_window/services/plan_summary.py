@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from mmrange.app._console.descriptions import measured_parameters, states_in_words
+from mmrange.app._console.descriptions import measured_parameters
 from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.states import states_in_words
 from mmrange.data._units import format_duration, format_frequency, format_size
 from mmrange.procedures._planning.plan import Plan
 

@@ -1,4 +1,4 @@
-"""A run as it fills in: a map of its pattern or its plane, its only cut, or a SAR scan's range profiles."""
+"""A run as it fills in: a map of its pattern or its plane, its cuts, or a SAR scan's range profiles."""
 
 import numpy as np
 from PySide6.QtWidgets import QStackedWidget, QWidget
@@ -111,9 +111,13 @@ class LiveView(QWidget):
 
     def _draw_line(self, live: LiveRun) -> None:
         assert live.line
-        title, positions = live.line
-        curve = Curve(f"Latest, {self.frequency.currentText()}", positions, self.level_db(live))
-        self._show_curves(live, [curve], (title, _RECEIVED if live.in_dbm else "Raw |S21| (dB)"), 3)
+        title, positions, cuts = live.line
+        level_db = self.level_db(live)
+        curves = [
+            Curve(name, positions[samples], level_db[samples], colour)
+            for (name, samples), colour in zip(cuts, CURVES, strict=False)
+        ] or [Curve(f"Latest, {self.frequency.currentText()}", positions, level_db)]
+        self._show_curves(live, curves, (title, _RECEIVED if live.in_dbm else "Raw |S21| (dB)"), 3)
 
     def _show_curves(
         self, live: LiveRun, curves: list[Curve], titles: tuple[str, str], step_db: float

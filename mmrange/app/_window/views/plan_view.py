@@ -201,8 +201,8 @@ class PlanView(QWidget):
         self._groups = (
             group("This scan", summary),
             group("The antenna's size", column(self.grid_facts, self.take_proposal)),
-            group("Motion and sampling", column(self.choices)),
             group("You are needed, if it starts now", column(self.timeline)),
+            group("Motion and sampling", column(self.choices)),
         )
         side = scrolling(holder(column(self.problem, self._warnings, *self._groups, self._notes, None)))
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("x" * 42))
@@ -251,7 +251,7 @@ class PlanView(QWidget):
         self.grid_facts.setText(for_the_window("\n".join(of_grid)))
         self.take_proposal.setVisible(self.proposal is not None)
         self.choices.setEnabled(False)
-        has_content = (True, dry_run.advice, dry_run.choice, dry_run.steps)
+        has_content = (True, dry_run.advice, dry_run.steps, dry_run.choice)
         for box, shown in zip(self._groups, map(bool, has_content), strict=True):
             box.setEnabled(True)
             box.setVisible(shown)
@@ -273,8 +273,9 @@ class PlanView(QWidget):
         if dry_run is None or minute == self._minute:
             return
         self._minute = minute
+        sentences = "\n".join(dry_run.sentences)
         end = f"If it starts now, it ends at {clock_time(dry_run.duration_s)}."
-        self.facts.setText(for_the_window(f"{end}\n\n{' '.join(dry_run.sentences)}"))
+        self.facts.setText(for_the_window(f"{end}\n\n{sentences}"))
         steps = [f"{clock_time(step.due_s)}: {step.instruction}." for step in dry_run.steps]
         self.timeline.setText(for_the_window("\n\n".join(steps)))
 

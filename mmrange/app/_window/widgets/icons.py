@@ -3,7 +3,7 @@
 import functools
 import math
 
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QPointF, QSize, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
@@ -12,6 +12,9 @@ _Stroke = tuple[float, ...]
 
 _GRID = 24
 _PIXELS = 48
+_GAP = 9
+"""Qt leaves too little room between an icon and its text."""
+_SIZE = QSize((_PIXELS + _GAP) // 3, _PIXELS // 3)
 
 
 def _arc(x: float, y: float, radius: float, start_deg: int = 0, end_deg: int = 360) -> _Stroke:
@@ -57,7 +60,7 @@ def _lines(name: str) -> list[QPolygonF]:
 
 
 def _picture(name: str, colour: QColor) -> QPixmap:
-    picture = QPixmap(_PIXELS, _PIXELS)
+    picture = QPixmap(_PIXELS + _GAP, _PIXELS)
     picture.fill(Qt.GlobalColor.transparent)
     with QPainter(picture) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -82,6 +85,7 @@ def set_symbol(button: QAbstractButton, name: str) -> None:
     """Give a button an icon, which then follows the theme."""
     if button.property("symbol") != name:
         button.setProperty("symbol", name)
+        button.setIconSize(_SIZE)
         redraw_symbol(button)
 
 

@@ -122,6 +122,11 @@ def _control_rules(dark: bool) -> str:
         QGroupBox::title {{ subcontrol-origin: border; left: 9px; top: 6px; }}
         QProgressBar {{ border: 1px solid {rule}; border-radius: 4px; background: palette(base); text-align: center; }}
         QProgressBar::chunk {{ background: {_PRESSED.pick(dark)}; border-radius: 3px; }}
+        QToolButton[popupMode="InstantPopup"] {{ background: palette(button); border: 1px solid palette(mid);
+                                                border-radius: 4px; padding: 2px 14px 2px 5px; }}
+        QToolButton::menu-indicator {{ subcontrol-position: right center; right: 3px; }}
+        QHeaderView::section {{ background: {_CARD.pick(dark)}; border: none; border-bottom: 1px solid {rule};
+                                padding: 3px 5px; }}
         QSplitter::handle {{ background: transparent; }}"""
 
 

@@ -24,6 +24,7 @@ from mmrange.app._window.widgets.basic import (
     label,
     row,
     scrolling,
+    set_main,
     shortened,
     splitter,
     tooltip,
@@ -91,7 +92,9 @@ class LibraryPage(QWidget):
         self.details = RunDetails(context)
         self.status = label(tone="hint")
         self.status.setMinimumWidth(40)
-        self._open = button("Open in Analyse", "Several runs are laid over each other", self.open_chosen)
+        self._open = set_main(
+            button("Open in Analyse", "Several runs are laid over each other", self.open_chosen, "analyse")
+        )
         self._resume_button = button("Resume", "Measure the points that this run lacks", self._resume_chosen)
         self._recover = button(
             "Recover…", "Copy what is sound of a damaged run into a new one", self._choose_copy
@@ -112,7 +115,9 @@ class LibraryPage(QWidget):
         QShortcut(QKeySequence.StandardKey.Find, self, self.search.setFocus)
 
     def _lay_out(self) -> None:
-        choose = button("Folder…", "Choose the folder whose runs are listed, with all below it", self.choose)
+        choose = button(
+            "Folder…", "Choose the folder whose runs are listed, with all below it", self.choose, "open"
+        )
         again = button("Reload", "Look for new and changed runs", self.reload)
         listed = column(
             row(self.search, choose, again, grow=self.search), self.table, self.status, grow=self.table

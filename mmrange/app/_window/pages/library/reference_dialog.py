@@ -22,6 +22,7 @@ from mmrange.app._window.widgets.basic import (
     holder,
     label,
     row,
+    set_main,
 )
 from mmrange.app._window.widgets.dialogs import Dialog
 from mmrange.data._errors import InputError, MmrangeError
@@ -77,7 +78,7 @@ class ReferenceDialog(Dialog):
         self.validity = Field("A run that is further from it in time gets a warning", "h")
         self._problems = Problems()
         self._refusal = Problems.place()
-        self._use = button("Use it", "", self._submit)
+        self._use = set_main(button("Use it", "", self._submit))
         self._fill_in(present)
         self._lay_out(present)
 
