@@ -131,7 +131,8 @@ class Plot(pg.PlotWidget):
         if styles != self._styles:
             self._replace_curves(styles)
         for item, curve in zip(self._curves, curves, strict=True):
-            dots = {"symbol": "o" if curve.x.size < 8 else None, "symbolSize": 6, "symbolBrush": curve.colour}
+            is_dotted = curve.x.size < 8 and np.isfinite(curve.y).any()
+            dots = {"symbol": "o" if is_dotted else None, "symbolSize": 6, "symbolBrush": curve.colour}
             smooth = curve.x.size <= _SMOOTH_UP_TO and not self.context.station.job
             item.setData(curve.x, curve.y, connect="finite", antialias=smooth, **dots)
 
