@@ -141,7 +141,8 @@ def _of_open_run(run: RunFile, is_at_rest: bool) -> ListedRun:
         "identity": run.identity,
     }
     try:
-        if (is_complete or is_at_rest) and run.path.stat().st_size <= _MOST_BYTES_VERIFIED:
+        has_ended = is_at_rest or (is_complete and any(event.kind == "finish" for event in run.events()))
+        if has_ended and run.path.stat().st_size <= _MOST_BYTES_VERIFIED:
             run.verify()
         thumbnail = thumbnail_of(run)
     except DamagedRun as error:
