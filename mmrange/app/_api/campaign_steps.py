@@ -19,6 +19,7 @@ from mmrange.app._api.files.gain_standard import asks_for_standard, gain_standar
 from mmrange.data._calibration.calibration_file import load_calibration
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._formats.level_tables import read_gain_table
+from mmrange.data._mask import load_mask
 from mmrange.data._settings.base import read_toml, with_settings
 from mmrange.data._settings.campaign_file import MOST_POINTS, CampaignFile, Step
 from mmrange.data._settings.range_file import RangeFile
@@ -281,6 +282,11 @@ class _Checker:
             raise self._campaign.refusal(task.step, key, "it is empty", remedy="give a value, or remove it")
         if parameter.name == "path_gain":
             return self._input(task, key, text, ("scan",))
+        if parameter.kind == "mask":
+            path = self._input(task, key, text, WRITE_MEASUREMENTS)
+            with self._refusing(task.step, key):
+                load_mask(path)
+            return path
         if parameter.is_file:
             return self._input(
                 task, key, text, ("calibrate",) if parameter.kind == "file" else WRITE_MEASUREMENTS

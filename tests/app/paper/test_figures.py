@@ -69,6 +69,12 @@ def test_lettering_that_does_not_fit_is_warned_of():
     assert "figure-too-small" in [each.code for each in Printed([crowded], ONE_COLUMN).findings]
 
 
+def test_limits_in_degrees_leave_a_frequency_axis_alone():
+    sweep = replace(CHART, x=Axis("Frequency", "GHz", (220, 330)))
+    figure = Printed([CHART, sweep], replace(PRESETS["two-column"], x_limits=(-30, 30))).figure
+    assert [axes.get_xlim() for axes in figure.axes] == [(-30, 30), (220, 330)]
+
+
 def test_a_legend_that_just_fits_is_not():
     chart = replace(CHART, curves=[Curve("A name that takes a third of the width", X, X)])
     assert Printed([chart], replace(PRESETS["two-column"], legend="right")).findings == []

@@ -205,6 +205,16 @@ def test_a_campaign_fails_a_step_that_misses_its_mask(tmp_path):
     assert "Against the mask “Sheet”: fail" in (tmp_path / "out" / "b.html").read_text("utf-8")
 
 
+def test_a_campaign_refuses_a_bad_mask_before_its_first_step(tmp_path):
+    (tmp_path / "a.s1p").write_text(S11)
+    (tmp_path / "mask.toml").write_text('[[limit]]\nfigure = "s11_db"')
+    (tmp_path / "night.toml").write_text(
+        '[[step]]\nname = "a"\ndo = "report"\nfile = "a.s1p"\noptions.mask = "mask.toml"'
+    )
+    with pytest.raises(InputError, match="there is no limit"):
+        mmrange.run_campaign(tmp_path / "night.toml", tmp_path / "out")
+
+
 def test_several_files_share_one_reference_and_one_mask(cli, tmp_path):
     (tmp_path / "horn.csv").write_text("Frequency (GHz),Gain (dBi)\n240,18\n260,18\n")
     horn = saved(tapered(10, name="horn"), tmp_path)

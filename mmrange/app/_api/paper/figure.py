@@ -15,13 +15,14 @@ from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_
 from mmrange.app._api.files.report import checked_arguments
 from mmrange.app._api.files.sharing import shared_out
 from mmrange.app._api.paper.charts import ChartMaker
-from mmrange.app._api.paper.options import LOOK, PARAMETERS, SHOWN, STEPS
-from mmrange.app._figures.charts.chart import Chart
-from mmrange.app._figures.charts.layout import Layout, Legend, Preset, layout_of
+from mmrange.app._api.paper.options import LOOK, PARAMETERS, SHOWN, STEPS, layout_in
+from mmrange.app._figures.charts.layout import Layout, Legend, Preset
 from mmrange.app._figures.charts.numbers import write_numbers
+from mmrange.app._figures.charts.printing import write_charts
+from mmrange.app._figures.style import check_figure_path
 from mmrange.data._errors import InputError
-from mmrange.data._files import FilePath, check_output, write_bytes
-from mmrange.data._findings import SIMULATED, Finding, distinct
+from mmrange.data._files import FilePath, check_output
+from mmrange.data._findings import SIMULATED, distinct
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._formats.plain_dataset import as_measurement
@@ -160,14 +161,7 @@ def figure_of_files(
     )
 
 
-def layout_in(arguments: Arguments) -> Layout:
-    changes = {each.name: arguments.get(each.name) for each in LOOK if each.name != "preset"}
-    return layout_of(arguments.get("preset", "one-column"), **changes)
-
-
 def _check_outputs(target: Path, numbers: Path | None, overwrite: bool, inputs: list[Path]) -> None:
-    from mmrange.app._figures.style import check_figure_path
-
     check_figure_path(target, overwrite, inputs)
     if numbers:
         if numbers.suffix.lower() != ".csv":
@@ -194,12 +188,3 @@ def _draw(
     simulated = charts[0].simulated
     files = [target, numbers] if numbers else [target]
     return Written(files, distinct([SIMULATED, *findings] if simulated else findings), simulated)
-
-
-def write_charts(charts: Sequence[Chart], layout: Layout, target: Path) -> list[Finding]:
-    """Write a figure, and return findings on what it does not show as it should."""
-    from mmrange.app._figures.charts.printing import Printed
-
-    printed = Printed(charts, layout)
-    write_bytes(target, printed.content(target.suffix.lower()))
-    return printed.findings

@@ -1,11 +1,13 @@
 """The options of a figure: what it shows, how it looks, and the steps that its measurements go through."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import CUTS, MASK
 from mmrange.analysis._limits.limits import LIMITS
-from mmrange.app._figures.charts.layout import LEGENDS, PRESETS
+from mmrange.app._figures.charts.layout import LEGENDS, PRESETS, Layout, layout_of
 from mmrange.data._mask import FIGURES
 
 SHOWN = (
@@ -81,3 +83,8 @@ LOOK = (
 )
 STEPS = tuple(parameter for parameter in LIMITS.parameters if parameter not in LIMITS.own)
 PARAMETERS = (*SHOWN, *LOOK, *STEPS)
+
+
+def layout_in(arguments: Mapping[str, Any]) -> Layout:
+    changes = {each.name: arguments.get(each.name) for each in LOOK if each.name != "preset"}
+    return layout_of(arguments.get("preset", "one-column"), **changes)

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
@@ -47,7 +48,12 @@ def draw_charts(figure: FigureBase, charts: Sequence[Chart], layout: Layout) -> 
     columns = min(range(1, count + 1), key=lambda n: abs(math.log(shape * math.ceil(count / n) / n / 1.2)))
     cells = figure.subfigures(math.ceil(count / columns), columns, squeeze=False).ravel()
     for cell, chart in zip(cells, charts, strict=False):
-        _Drawing(cell, chart, layout, width_pt=layout.width_m / 0.0254 * 72 / columns).draw()
+        own = replace(  # limits are meant for the first chart, and for others with the same axis
+            layout,
+            x_limits=layout.x_limits if chart.x.unit == charts[0].x.unit else None,
+            y_limits=layout.y_limits if chart.y.title == charts[0].y.title else None,
+        )
+        _Drawing(cell, chart, own, width_pt=layout.width_m / 0.0254 * 72 / columns).draw()
 
 
 def letter_width() -> float:

@@ -6,6 +6,7 @@ import itertools
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -17,6 +18,7 @@ from mmrange.app._figures.charts.drawing import draw_charts, letter_width
 from mmrange.app._figures.charts.layout import Layout
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shortened
 from mmrange.data._errors import InputError
+from mmrange.data._files import write_bytes
 from mmrange.data._findings import DOUBT, Finding, note, warning
 from mmrange.data._wording import option, worded
 
@@ -118,6 +120,13 @@ class Printed:
                 f"{option('font_size')}, or move the legend."
             )
             self.findings.append(warning("figure-too-small", message, keys=()))
+
+
+def write_charts(charts: Sequence[Chart], layout: Layout, target: Path) -> list[Finding]:
+    """Write a figure, and return findings on what it does not show as it should."""
+    printed = Printed(charts, layout)
+    write_bytes(target, printed.content(target.suffix.lower()))
+    return printed.findings
 
 
 def marks_of(charts: Sequence[Chart]) -> list[str]:

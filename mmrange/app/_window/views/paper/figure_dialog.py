@@ -10,8 +10,7 @@ from PySide6.QtGui import QGuiApplication, QImage, QPixmap, QResizeEvent
 from PySide6.QtWidgets import QLabel, QLayout, QSizePolicy, QWidget
 
 from mmrange.app._api.files.arguments import parse_arguments
-from mmrange.app._api.paper.figure import layout_in, write_charts
-from mmrange.app._api.paper.options import LOOK
+from mmrange.app._api.paper.options import LOOK, layout_in
 from mmrange.app._figures.charts.chart import Chart
 from mmrange.app._figures.charts.layout import LEGENDS, PRESETS, Layout
 from mmrange.app._figures.charts.numbers import write_numbers
@@ -29,6 +28,7 @@ from mmrange.app._window.widgets.basic import (
     holder,
     label,
     row,
+    set_main,
     set_tone,
 )
 from mmrange.app._window.widgets.dialogs import Dialog
@@ -152,7 +152,7 @@ class FigureDialog(Dialog):
             "Save its numbers…", "Every curve, limit and marker, as CSV", self._save_numbers
         )
         self.save_figure = button("Save the figure…", "As PDF, SVG or PNG", self._save_figure)
-        self.save_figure.setProperty("main", True)
+        set_main(self.save_figure)
         close = button("Close", "", self.reject)
         return row(self.copy_command, self.copy_script, None, self.save_numbers, self.save_figure, close)
 
@@ -249,7 +249,7 @@ class FigureDialog(Dialog):
                 "the figure",
                 FIGURES,
                 f"{self._stem}.pdf",
-                lambda path, _: _news(write_charts(charts, layout, path)),
+                partial(_written, charts, layout),
             )
 
     def _save_numbers(self) -> None:
@@ -288,6 +288,12 @@ def _span(start: Field, end: Field, on_screen: tuple[float, float] | None) -> st
         return ""
     own = [f"{each:.6g}" for each in on_screen] if on_screen else ["", ""]
     return f"{start.value or own[0]}:{end.value or own[1]}"
+
+
+def _written(charts: Sequence[Chart], layout: Layout, target: Path, listener: Listener) -> list[Finding]:
+    from mmrange.app._figures.charts.printing import write_charts
+
+    return _news(write_charts(charts, layout, target))
 
 
 def _previewed(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
 from mmrange.app._figures.charts.chart import Axis, Chart
@@ -13,7 +14,7 @@ from mmrange.app._figures.charts.readings import fitted
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.views.analyse.chart_plot import ChartPlot
 from mmrange.app._window.views.paper.limit_form import LimitForm
-from mmrange.app._window.widgets.basic import Field, Problems, button, column, form, row, shortened
+from mmrange.app._window.widgets.basic import Field, Problems, button, column, form, row, set_main, shortened
 from mmrange.app._window.widgets.dialogs import Dialog
 from mmrange.app._window.widgets.vocabulary import FORM
 from mmrange.data._errors import InputError, MmrangeError, explanation_of
@@ -38,7 +39,7 @@ class MaskDialog(Dialog):
         self.add_limit = button("Add a limit", "An antenna passes if it meets every limit", self._add)
         self.remove_limit = button("Remove this limit", "", self._remove)
         self.save = button("Save and use…", "Write the mask's file, and lay it over the plots", self._save)
-        self.save.setProperty("main", True)
+        set_main(self.save)
         for limit in mask.limit if mask else [None]:
             self._add(limit)
         self.tabs.setCurrentIndex(0)
@@ -48,7 +49,7 @@ class MaskDialog(Dialog):
         buttons = row(self.add_limit, self.remove_limit, None, self.save, button("Cancel", "", self.reject))
         head = form(("Name of the mask", column(self.name, self._problem)))
         self.present(column(head, body, buttons, spacing=10, grow=body), 1000, 600)
-        self._show_limit()
+        QTimer.singleShot(0, self, self._show_limit)
 
     @property
     def forms(self) -> list[LimitForm]:
