@@ -214,6 +214,11 @@ def test_gain_and_s11_have_axes_and_colours_of_their_own_and_results_are_live(st
     assert gain.colour != s11.colour
     assert person.read_at("Sweep", "250 GHz").endswith("|S11| -20.00 dB")
 
+    Path("b.s2p").write_text("# GHz S DB R 50\n240 -8 0 -30 0 -30 0 -8 0\n250 -9 0 -31 0 -31 0 -9 0\n")
+    person.open(Path("b.s2p").resolve())
+    assert person.read_at("Sweep", 250) == "250 GHz, b.s2p, |S21| -31.00 dB, b.s2p, |S11| -9.00 dB"
+    person.click("Close")
+
     person.view("Phase centre")
     person.settle()
     assert [cell.text().rstrip("!") for cell in person.viewer.figures.cells[:2]] == [

@@ -1,5 +1,6 @@
 """The chart of a scene over frequency: a level or the axial ratio on the left axis, and S11 on the right."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +30,8 @@ _FIGURES = {
 
 def sweep_chart(scene: Scene, with_s11: bool = True) -> Chart | str:
     """A file whose level means something else than the axis does is named in the legend, and not drawn."""
+    if scene.shows not in _PLACES:  # as for a trace, which offers no choice
+        scene = replace(scene, shows="axis")
     swept = [layer for layer in scene.layers if np.isfinite(layer.data.frequency_hz).all()]
     with_values = [layer for layer in swept if _values(layer.data, scene) is not None]
     matched = [layer for layer in swept if with_s11 and "s11_db" in layer.data.curves]
