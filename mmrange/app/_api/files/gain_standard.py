@@ -174,7 +174,7 @@ def set_gain_standard(
             feed=tuple(Path(each).resolve() for each in feeds),
             valid_s=valid_s,
         )
-    from mmrange.analysis._antenna.standard import try_as_standard
+    from mmrange.analysis._gain_standard import try_as_standard
 
     for path in standard.files:
         if not os.path.exists(path):  # noqa: PTH110  (as above)
@@ -256,7 +256,7 @@ def with_gain_standard(
 def _against(
     standard: GainStandard, measurement: xr.Dataset, arguments: Arguments, needed: bool
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    from mmrange.analysis._antenna.standard import has_level_to_compare, standard_findings, why_unsuited
+    from mmrange.analysis._gain_standard import has_level_to_compare, standard_findings, why_unsuited
 
     if not (needed or has_level_to_compare(measurement)):
         return measurement, dict(arguments)

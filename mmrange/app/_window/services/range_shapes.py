@@ -89,7 +89,7 @@ def _steps(span_deg: _Span) -> Real:
 
 
 def _ring(radius: float, height: float = 0.0) -> Real:
-    return radius * _towards(90, np.arange(0, 361, 7.5)) + height * _UP
+    return np.asarray(radius * _towards(90, np.arange(0, 361, 7.5)) + height * _UP)
 
 
 def _solid(bottom: Real, top: Real) -> Real:
@@ -179,7 +179,7 @@ def _add_probe(sketch: Sketch, state: str) -> None:
 def _add_microscope(sketch: Sketch, settings: RangeSettings, known: Mapping[str, float]) -> None:
     assert settings.microscope
     over_chuck = settings.microscope.position("over_chuck")
-    at_m = settings.microscope.position("parked") | known
+    at_m = settings.microscope.position("parked") | dict(known)
     away_m = [at_m.get(f"microscope_{axis}", 0) - over_chuck.get(f"microscope_{axis}", 0) for axis in "xyz"]
     lens = np.array(away_m) / settings.radius
     lens = lens / max(1.0, float(np.linalg.norm(lens)) / 0.9) + 0.12 * _UP
