@@ -146,6 +146,7 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
             "ghosts": "is missing",
             "states": "has no states",
             "planar": "no planar scan",
+            "limits": "no mask",
         }
         assert view.result or needs[analysis.name] in view.hint.text(), view.hint.text()
     person.view("Difference")

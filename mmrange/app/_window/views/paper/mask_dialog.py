@@ -34,7 +34,7 @@ class MaskDialog(Dialog):
         self._problems = Problems()
         self._problem = Problems.place()
         self.name = Field("It names the mask in legends and reports", text=mask.name if mask else "Mask")
-        self.tabs = QTabWidget()
+        self.tabs = QTabWidget(documentMode=True)
         self.plot = ChartPlot(context)
         self.add_limit = button("Add a limit", "An antenna passes if it meets every limit", self._add)
         self.remove_limit = button("Remove this limit", "", self._remove)
