@@ -68,7 +68,8 @@ def _longest_line(points: dict[int, Point], is_pattern: bool) -> tuple[str, _Lin
         lines = cuts
     longest = max(map(len, lines.values()))
     captions = [caption for caption, line in lines.items() if len(line) == longest]
-    caption = captions[0 if is_pattern else len(captions) // 2]
+    along_one_axis = [caption for caption in captions if caption.split(",")[0] == captions[0].split(",")[0]]
+    caption = along_one_axis[0 if is_pattern else len(along_one_axis) // 2]
     return caption, {place: list(numbers.values()) for place, numbers in lines[caption].items()}
 
 

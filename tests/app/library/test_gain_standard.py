@@ -152,3 +152,17 @@ def test_a_queued_report_rests_on_it_and_a_lost_one_is_found_before_anything_mov
     page = Path("out/guide-1-report.html").read_text("utf-8")
     assert "Reference 3 (reference.mmrun" in page
     assert "Realised gain" in page
+
+
+def test_a_plane_gets_a_gain_only_with_its_transform_and_a_report_in_any_case(cli, tmp_path):
+    mmrange.init("lab", geometry="planar")
+    places = {"start": "-2 mm", "stop": "2 mm", "step": "0.5 mm"}
+    sweep = {"start": None, "stop": None, "step": None, "frequencies": ["275 GHz"]}
+    plane = {"kind": "planar", "polarizations": ["x"], "region": None, "distance": "3 mm"}
+    for name in "ab":
+        scan = write_scan(tmp_path, **plane, x=places, y=places, sweep=sweep, antenna={"name": name})
+        cli("run", scan, "-o", f"{name}.mmrun", "--range", "lab/range.toml")
+    set_gain_standard("a.mmrun", 6)
+    assert "--transform" in gain_of(cli, "b.mmrun", status=2)["error"]
+    assert gain_of(cli, "b.mmrun", "--transform")["realized_gain_dbi"] == pytest.approx([6], abs=0.1)
+    assert "--transform" in cli("report", "b.mmrun", "--gain-standard", "-o", "b.html").err

@@ -89,7 +89,7 @@ def test_the_thumbnail_is_the_cut(folder):
     assert caption == "Cut at φ = 90°: raw power, over 10 dB"
     assert x == pytest.approx(250 * (theta_deg + 45) / 90, abs=0.5)
     assert y == pytest.approx(250 + 25 * 10 * np.log10(power / power.max()), abs=4)
-    assert runs["room"].thumbnail.caption.startswith("Along")
+    assert runs["room"].thumbnail.caption.startswith(("Along x, y = 0 mm", "Along y, x = 0 mm"))
 
 
 def test_every_stored_format_is_listed(tmp_path):

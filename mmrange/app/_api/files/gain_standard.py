@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pydantic
 import xarray as xr
 
+from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.shared import GAIN_STANDARD, REFERENCE_GAIN, TO_GAIN
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.horn import Horn
@@ -22,8 +23,9 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.plain_dataset import as_measurement
 from mmrange.data._history import add_findings
 from mmrange.data._library.listed import local_time
+from mmrange.data._measurement import is_planar_scan
 from mmrange.data._runs.run_file import RunFile
-from mmrange.data._wording import command, use_command
+from mmrange.data._wording import command, option, typed_or_python, use_command
 from mmrange.procedures._motion.state_folder import state_folder, state_path
 
 _FILE_NAME = "gain-standard.json"
@@ -260,6 +262,14 @@ def _against(
 
     if not (needed or has_level_to_compare(measurement)):
         return measurement, dict(arguments)
+    if is_planar_scan(measurement) and not arguments.get(TRANSFORM_SWITCH.name):
+        problem = "A planar scan has a gain only in its far field"
+        remedy = typed_or_python(
+            f"give {option(TRANSFORM_SWITCH.name)} too", "call `mmrange.report` with `transform=True`"
+        )
+        if needed:
+            raise InputError(problem, remedy=remedy)
+        return add_findings(measurement, [note("no-gain-standard", f"{problem}; {remedy}.")]), dict(arguments)
     own = standard._read()
     if reason := why_unsuited(measurement, own["reference"], own["reference_gain"]):
         problem = f"The gain standard, {standard.title}, cannot be used: {reason}"
