@@ -214,7 +214,7 @@ class LibraryPage(QWidget):
     def _show_rows(self, rows: list[Row]) -> None:
         self._rows = rows
         self._shown_at = time.monotonic()
-        self.table.show_rows(rows)
+        self.table.show_rows(rows, is_all=self._reading is None)
 
     def _labelled(self, runs: list[ListedRun]) -> None:
         changed = {run.file: run for run in runs}
