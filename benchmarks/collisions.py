@@ -18,6 +18,7 @@ from tests.support.turning_day import DAYS
 
 OPERATIONS_A_DAY = 100
 FLYING = 8
+ALIGNING = 8
 """About so many of them are flown scans, on the geometries that fly."""
 
 
@@ -27,7 +28,7 @@ def main(operations: int = 20_000, first_seed: int = 1000, geometry: str | None 
     for seed in itertools.count(first_seed):
         name = in_turn[seed % len(in_turn)]
         with tempfile.TemporaryDirectory() as folder:
-            that_day, found = play_day(Path(folder), seed, OPERATIONS_A_DAY, DAYS[name], FLYING)
+            that_day, found = play_day(Path(folder), seed, OPERATIONS_A_DAY, DAYS[name], FLYING, ALIGNING)
         done += that_day
         for collision, story in found.items():
             kind = re.sub(r" at \w+ = .*", "", collision)

@@ -84,5 +84,5 @@ class Operator(ManualAxisOperator, Protocol):
     def align_probe(self) -> dict[str, float]:
         """A sideways nudge of the lifted probe in metres, by axis, or none once it is over its pads."""
 
-    def watch_probe(self, report: str) -> int:
-        """How many more steps to lower the probe by, or 0 once it touches."""
+    def watch_probe(self, report: str) -> float:
+        """How many more steps to lower the probe by, or a part of one; 0 once it touches, and -1 to raise it."""

@@ -91,7 +91,7 @@ class CachingOperator:
         self._on_asking(_SOMEBODY_IS_NEEDED)
         return self._person.align_probe()
 
-    def watch_probe(self, report: str) -> int:
+    def watch_probe(self, report: str) -> float:
         self._on_asking(report)
         return self._person.watch_probe(report)
 

@@ -28,6 +28,16 @@ def test_no_sequence_of_commands_files_edits_kills_and_damage_ends_in_a_collisio
     )
 
 
+def test_nor_do_peak_searches_stored_pads_and_wavering_landings(tmp_path):
+    done = Counter()
+    for seed, geometry in enumerate(["arc"] * 4 + ["planar", *TURNING]):
+        (folder := tmp_path / str(seed)).mkdir()
+        that_day, collisions = play_day(folder, seed, operations=30, kind=DAYS[geometry], aligning=60)
+        assert not collisions, "\n".join(itertools.chain(*collisions.items()))
+        done += that_day
+    assert min(done[each] for each in ("peak", "store", "go", "prepare", "raise")) >= 1, done
+
+
 def play_turning_days(tmp_path, geometry, seeds):
     for seed in seeds:
         (folder := tmp_path / str(seed)).mkdir()

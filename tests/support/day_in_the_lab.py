@@ -14,11 +14,11 @@ import pytest
 
 import mmrange
 from mmrange.data._errors import MmrangeError
-from mmrange.data._settings.range_file import load_range
+from mmrange.data._settings.range_file import STARTER_FOLDER, load_range
 from mmrange.procedures._events import ignore
 from mmrange.procedures._motion.homing import home_axes, unhomed
-from mmrange.procedures._motion.jogging import jog, park
-from mmrange.procedures._motion.landing import land_probe
+from mmrange.procedures._motion.jogging import ANGLES, jog, park
+from mmrange.procedures._motion.landing import PARTS_OF_A_STEP, RAISE, land_probe
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.stages import lift_probe
 from tests.support.lab import POSITIONERS, SUPPLY, write_campaign, write_scan
@@ -45,6 +45,7 @@ FIXED_ZONES = [
     {"name": "converter stage", "theta": [85, 180], "phi": [160, 200]},
 ]
 WAFER = {"setup": "on-wafer"}
+WAFER_KIT = STARTER_FOLDER / "kits" / "substrate.toml"
 FILES = {
     "wafer": WAFER,
     "waveguide": {},
@@ -239,6 +240,21 @@ class Day:
             self._operations[self.fly] = weight
             monkeypatch.setattr(Mover, "flying", noting)
 
+    def add_aligning(self, weight):
+        """Let peak searches, stored pads and the on-wafer sequence come so often, and let landings waver."""
+
+        def watch_probe(report):
+            steps = type(person).__getattr__(person, "watch_probe")(report)
+            if self.random.random() < (0.01 if steps else 0.3):
+                self.done["raise"] += 1
+                return RAISE
+            return steps and self.random.choice([1, 1, 5, 20, *PARTS_OF_A_STEP])
+
+        person = self.rig.person
+        if weight:
+            self._operations[self.align] = weight
+            person.watch_probe = watch_probe
+
     def play(self):
         (operation,) = self.random.choices(list(self._operations), list(self._operations.values()))
         if self._refusals > self.random.randrange(3, 12):
@@ -284,6 +300,37 @@ class Day:
             arguments = ["park"] if kind == "park" else ["probe", kind]
         self._arm_upset()
         self._run(kind, *arguments)
+
+    def align(self):
+        """A peak search or work with the pads, by a command or in a script."""
+        on_wafer = ["store", "go", "go", "prepare"] if self._setup == "on-wafer" else []
+        kind = self.random.choice(["peak", "peak", "peak", "go", *on_wafer])
+        axis = self.random.choice(self._axes)
+        span = self.random.choice([8, 60, 200] if axis in ANGLES else [4e-4, 0.01, 0.06])
+        name = self.random.choice(["antenna", "short"])
+        scan, folder = self._scans[0], self.rig.folder / "calibrations"
+        if self.random.random() < 0.5:
+            self._let_go()
+            self._choose_file()
+            self._arm_upset()
+            commands = {
+                "peak": ["peak", axis, f"--span={span}", "--frequency=275GHz"],
+                "prepare": ["probe", "prepare", scan, "--kit", WAFER_KIT, "-o", folder],
+            }
+            self._run(kind, *commands.get(kind, ["probe", kind, name]))
+            return
+        lab = self._hold(
+            lambda stack, path: stack.enter_context(mmrange.open_range(path, on_message=ignore)), "script"
+        )
+        self._note(kind, axis, span, name)
+        self._arm_upset()
+        if kind == "peak":
+            lab.find_peak(axis, span, frequency=275e9)
+        elif kind == "prepare":
+            lab.prepare_wafer(mmrange.load_scan(scan), folder, kit=WAFER_KIT)
+        else:
+            (lab.store_pads if kind == "store" else lab.go_to_pads)(name)
+        self.done[kind] += 1
 
     def resume(self):
         self._let_go()
@@ -649,11 +696,12 @@ class Day:
             self.story[-1].append(" ".join(map(str, words)))
 
 
-def play_day(folder, seed, operations, kind=Day, flying=0):
+def play_day(folder, seed, operations, kind=Day, flying=0, aligning=0):
     """Returns what was done, and each collision with the last operations before it. A day ends at its first."""
     with pytest.MonkeyPatch.context() as monkeypatch:
         day = kind(folder, monkeypatch, seed)
         day.add_flights(flying, monkeypatch)
+        day.add_aligning(aligning)
         try:
             for _ in range(operations):
                 day.done["operations"] += 1

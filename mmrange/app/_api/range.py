@@ -40,6 +40,7 @@ from mmrange.procedures._setup import single_moves
 from mmrange.procedures._setup.bandwidth_advice import BandwidthAdvice, advise_bandwidth
 from mmrange.procedures._setup.calibration import calibrate
 from mmrange.procedures._setup.flying_proof import FlyingProof, prove_flying
+from mmrange.procedures._setup.on_wafer import WaferRequest, WaferSetUp, prepare_wafer
 from mmrange.procedures._setup.origin import (
     USUAL_THETA_DEG,
     Centering,
@@ -48,7 +49,10 @@ from mmrange.procedures._setup.origin import (
     move_to_center,
     search_origin,
 )
+from mmrange.procedures._setup.pads import Pads, forget_pads, go_to_pads, store_pads, stored_pads
+from mmrange.procedures._setup.peak_search import Peak, find_peak
 from mmrange.procedures._setup.range_check import RangeCheck, run_checks
+from mmrange.procedures._setup.signal_level import signal_of
 from mmrange.procedures._sweeper import sweeper_for
 
 if TYPE_CHECKING:
@@ -380,7 +384,124 @@ class Range:
         with self._moving() as guard:
             lift_probe(guard)
 
+    def pads(self) -> list[Pads]:
+        """List the wafer probe's stored places. Nothing moves.
+
+        Returns
+        -------
+        list of Pads
+            Each has `name`, `x_m`, `y_m` and `stored`. Its `doubt` says why it may no longer hold, or is empty.
+        """
+        with self._range.working():
+            return stored_pads(self._range.file, self._range.session.range_state)
+
+    def store_pads(self, name: str) -> None:
+        """Store where the wafer probe is in x and y. Nothing moves.
+
+        Parameters
+        ----------
+        name : str
+            `prepare_wafer` goes to pads that are named "antenna", or as a standard of the kit.
+        """
+        with self._moving() as guard:
+            store_pads(guard, str(name))
+
+    def forget_pads(self, name: str) -> None:
+        """Take a stored place off the list.
+
+        Parameters
+        ----------
+        name : str
+        """
+        with self._range.working():
+            forget_pads(self._range.session.range_state, name)
+
+    def go_to_pads(self, name: str) -> None:
+        """Lift the wafer probe, and take it over stored pads. A place that is in doubt gives a warning.
+
+        Parameters
+        ----------
+        name : str
+        """
+        self._refuse_stages_of_a_replay()
+        findings: list[Finding] = []
+        with self._moving(findings) as guard:
+            findings += go_to_pads(guard, name)
+
+    def prepare_wafer(
+        self,
+        scan: Scan,
+        folder: FilePath,
+        *,
+        kit: FilePath,
+        flange_kit: FilePath | None = None,
+        new_flange: bool = False,
+    ) -> WaferSetUp:
+        """Calibrate the flange if that is needed, land on each standard of the wafer, and land on the antenna.
+
+        Parameters
+        ----------
+        scan : Scan
+            Any scan, whose sweep is used.
+        folder : str or Path
+            Where a one-port calibration that still holds is looked for, and new ones are written.
+        kit : str or Path
+            The standards on the wafer.
+        flange_kit : str or Path, optional
+            By default that of the range's band.
+        new_flange : bool, default False
+            Calibrate the flange in any case.
+
+        Returns
+        -------
+        WaferSetUp
+            The `calibration` for `run`, the `flange_calibration`, `contact_height_m` and `findings`.
+        """
+        scan_file = file_of(scan)
+        self._refuse_on_a_replay("calibration standards")
+        of_the_flange = None if flange_kit is None else str(flange_kit)
+        with self._range.working(afresh=True):
+            request = WaferRequest(
+                self._range.file, scan_file, Path(folder), str(kit), of_the_flange, new_flange
+            )
+            return prepare_wafer(self._range.lend, self._listener, request)
+
     # Making the range ready.
+
+    def find_peak(
+        self,
+        axis: Literal["theta", "phi"] | AxisName,
+        span: Quantity,
+        *,
+        frequency: Quantity | None = None,
+        transmitter: bool = False,
+    ) -> Peak:
+        """Search along one axis for the strongest signal, and stay there. The search stops at zones and limits.
+
+        Parameters
+        ----------
+        axis : str
+            An axis with a motor, like "theta" or "x".
+        span : float or str
+            The whole width to search, about where the axis stands: in degrees or metres, or like "2 mm".
+        frequency : float or str, optional
+            Read S21 at this frequency, and not the strongest path of the whole band.
+        transmitter : bool, default False
+            Read the antenna's own tone at `frequency` with the receiver. No bias is turned on.
+
+        Returns
+        -------
+        Peak
+            `position_deg` or `position_m`, `level_db`, `start_level_db` and `findings`. `found` is False if the peak
+            lies at the span's edge, or in the noise.
+        """
+        self._refuse_on_a_replay("signal between its own points")
+        frequency_hz = _optional_number("frequency", frequency, "Hz")
+        with self._range.working():
+            signal = signal_of(self._range.file.settings, frequency_hz, transmitter)
+            guard = self._range.guard()
+            self._range.sweeper = None  # the search sets up a sweep of its own
+            return find_peak(guard, self._listener, axis, span, signal)
 
     def check(self) -> RangeCheck:
         """Identify every instrument, hold it against the range file, and take one sweep. Nothing moves.
@@ -561,12 +682,12 @@ class Range:
             )
 
     @contextlib.contextmanager
-    def _moving(self) -> Iterator[Guard]:
+    def _moving(self, own_findings: Sequence[Finding] = ()) -> Iterator[Guard]:
         """Work that only moves. It returns nothing, so what nobody listens to becomes a Python warning."""
         with self._range.working():
             guard = self._range.guard_of_the_axes()
             yield guard
-            findings = single_moves.take_backlash_findings(guard)
+            findings = [*own_findings, *single_moves.take_backlash_findings(guard)]
         for finding in findings:
             if self._is_heard:
                 self._listener(finding)

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from mmrange import __version__
-from mmrange.app._cli import calibrate, files, origin, range_commands, scans, unattended
+from mmrange.app._cli import aligning, calibrate, files, origin, range_commands, scans, unattended
 from mmrange.app._cli.options import (
     STYLE,
     Context,
@@ -152,6 +152,7 @@ _add(
     range_commands.home,
     range_commands.jog,
     range_commands.park,
+    aligning.peak,
     range_commands.simulate,
 )
 app.command(context_settings={"ignore_unknown_options": True})(unattended.confirm)  # an answer may be -25

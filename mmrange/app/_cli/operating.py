@@ -52,7 +52,7 @@ def show_positions(output: Output, range_path: Path | None, traffic_log: Path | 
 def home(
     output: Output, axes: Sequence[str], every: bool, range_path: Path | None, traffic_log: Path | None
 ) -> None:
-    with _moving(output, range_path, traffic_log) as guard:
+    with moving(output, range_path, traffic_log) as guard:
         if not single_moves.home(guard, axes, every, output.hear):
             output.say("Every axis is homed already. To home again, name the axes or pass --all.")
 
@@ -66,28 +66,28 @@ def jog_axis(
     traffic_log: Path | None,
 ) -> None:
     single_moves.check_one_target(to, by)
-    with _moving(output, range_path, traffic_log) as guard:
+    with moving(output, range_path, traffic_log) as guard:
         single_moves.jog_axis(guard, axis, to, by)
 
 
 def park_range(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
-    with _moving(output, range_path, traffic_log) as guard:
+    with moving(output, range_path, traffic_log) as guard:
         park(guard)
 
 
 def land(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
-    with _moving(output, range_path, traffic_log, analyzer=True) as guard:
+    with moving(output, range_path, traffic_log, analyzer=True) as guard:
         output.values["contact_height_m"] = single_moves.land(guard, output.hear)
 
 
 def lift(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
-    with _moving(output, range_path, traffic_log) as guard:
+    with moving(output, range_path, traffic_log) as guard:
         lift_probe(guard)
         output.values["contact_height_m"] = single_moves.contact_height_m(guard)
 
 
 @contextlib.contextmanager
-def _moving(
+def moving(
     output: Output, range_path: Path | None, traffic_log: Path | None, analyzer: bool = False
 ) -> Iterator[Guard]:
     """Give a command its guard, and end by showing where everything stands."""

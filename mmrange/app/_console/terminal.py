@@ -12,7 +12,7 @@ from mmrange.app._console.output import Output
 from mmrange.data._errors import OperatorNeeded
 from mmrange.data._units import parse_quantity
 from mmrange.procedures._control import Control
-from mmrange.procedures._motion.landing import MOST_STEPS
+from mmrange.procedures._motion.landing import MOST_STEPS, PARTS_OF_A_STEP, RAISE
 
 if sys.platform == "win32":
     import msvcrt
@@ -153,14 +153,18 @@ class TerminalOperator:
                     return {match[1]: parse_quantity(match[2], "m")}
         return {}
 
-    def watch_probe(self, report: str) -> int:
+    def watch_probe(self, report: str) -> float:
         question = (
-            f'{report} Enter lowers it one step, a number up to {MOST_STEPS} that many; type "contact" '
-            f"once it touches."
+            f"{report} Enter lowers it one step, a number up to {MOST_STEPS} that many, and 0.5 or 0.2 a part "
+            'of one; type "raise" to align it again, and "contact" once it touches.'
         )
         while (answer := self._ask(question, "The probe must be watched as it lands").lower()) != "contact":
             if answer in ("", *map(str, range(1, MOST_STEPS + 1))):
                 return int(answer or 1)
+            if answer in map(str, PARTS_OF_A_STEP):
+                return float(answer)
+            if answer == "raise":
+                return RAISE
         return 0
 
     def _confirm(self, instruction: str) -> None:

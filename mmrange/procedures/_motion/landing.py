@@ -8,6 +8,7 @@ from mmrange.data._errors import InputError, MotionFault, explanation_of
 from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import Trace, utc_now
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER, Probe
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._wording import use_command
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
@@ -18,12 +19,17 @@ from mmrange.procedures._motion.stages import (
     lower_probe,
     move_microscope,
     move_stage,
+    probe_of,
     probe_settings,
 )
 from mmrange.procedures._sweeper import Sweeper, quick_sweep
 
 MOST_STEPS = 20
 """The most steps of a landing that an operator may ask for at once."""
+PARTS_OF_A_STEP = (0.5, 0.2)
+"""The smaller steps that an operator is offered. None is larger than the range file's."""
+RAISE = -1
+"""The answer that takes the probe back to its clear height, to be aligned again."""
 
 _CONTACT_NOT_SEEN = warning(
     "probe-contact-not-seen", "S11 did not change on landing, so the probe may not touch; look at it again."
@@ -48,10 +54,13 @@ def land_probe(guard: Guard, say: Callable[[str], None]) -> list[Finding]:
     read_s11()  # a trial, before anything moves
     move_stage(guard, {"z": probe.clear_height})
     move_microscope(guard, "over_chuck")
-    _align(guard, say)
-
-    descent = _Descent(guard, read_s11, say)
-    descent.lower_until_contact()
+    while True:
+        _align(guard, say)
+        descent = _Descent(guard, read_s11, say)
+        if descent.lower_until_contact():
+            break
+        lift_probe(guard)
+        move_stage(guard, {"z": probe.clear_height})
     if descent.final_height_m < descent.contact_height_m:
         lower_probe(guard, descent.final_height_m)
     move_microscope(guard, "parked")
@@ -75,21 +84,27 @@ def departs_from_landing(landing: Landing | None, frequency_hz: Sequence[float],
     return bool(np.median(np.abs(np.abs(s11) - landed)) > 0.25 * max(landed.mean(), 1))
 
 
-def _check_ready_to_land(guard: Guard) -> Probe:
-    """Raise unless the stage carries a lifted probe. Returns that probe's settings."""
-    if guard.settings.on_carrier:
+def check_guided_probe(range_file: RangeFile) -> None:
+    """Raise unless a range has all that a guided landing needs."""
+    if range_file.settings.on_carrier:
         raise InputError(
             "The stage cannot land a probe that rides on a carrier",
             remedy="use the carrier's own manipulator",
         )
-    guard.bench.range_file.require_analyzer("a guided landing")
-    probe = probe_settings(guard)
-    if not guard.settings.probe_on_stage:
+    range_file.require_analyzer("a guided landing")
+    probe_of(range_file)
+    if not range_file.settings.probe_on_stage:
         raise InputError(
-            f"{guard.bench.range_file.source} has a waveguide feed",
+            f"{range_file.source} has a waveguide feed",
             remedy='fit a `setup` whose feed is "probe"',
             key="setup",
         )
+
+
+def _check_ready_to_land(guard: Guard) -> Probe:
+    """Raise unless the stage carries a lifted probe. Returns that probe's settings."""
+    check_guided_probe(guard.bench.range_file)
+    probe = probe_settings(guard)
     state = guard.probe.state()
     if state != "lifted":
         raise InputError(
@@ -118,7 +133,8 @@ class _Descent:
     """The steps of a landing, from the clear height down to contact.
 
     Contact lies somewhere within the last step, so the overtravel counts from the height before it. Once S11
-    has jumped, that bound holds whatever the operator answers.
+    has jumped, that bound holds whatever the operator answers. Smaller steps would spread the jump out, so S11 is
+    always compared over a whole step at least.
     """
 
     def __init__(self, guard: Guard, read_s11: Callable[[], Trace], say: Callable[[str], None]) -> None:
@@ -134,6 +150,8 @@ class _Descent:
         """The height before the last step, or before the one in which S11 jumped."""
         self._jumped_at_m: float | None = None
         self._s11 = read_s11()
+        self._earlier = [(self._height_m, self._s11)]
+        """Each height so far, with its S11."""
         self._last_change = 0.0
 
     @property
@@ -154,13 +172,13 @@ class _Descent:
     def _end_of_overtravel_m(self) -> float:
         return max(self._last_free_m - self._probe.overtravel, self._floor_m)
 
-    def lower_until_contact(self) -> None:
-        """Make as many steps as the operator asks for, again and again, until the answer is none."""
+    def lower_until_contact(self) -> bool:
+        """Make the steps that the operator asks for. Returns True at contact, and False if the probe is to rise."""
         while True:
             steps = self._guard.operator.watch_probe(self._report())
-            if steps == 0:
-                return
-            self._lower_by(steps)
+            if steps <= 0:
+                return steps == 0
+            self._lower_by(max(int(steps), 1), min(steps, 1) * self._probe.step)
 
     def _report(self) -> str:
         level_db = 20 * np.log10(max(np.abs(self._s11).mean(), 1e-9))
@@ -172,14 +190,12 @@ class _Descent:
             report += " S11 has jumped: the probe seems to touch."
         return report
 
-    def _lower_by(self, steps: int) -> None:
+    def _lower_by(self, steps: int, step_m: float) -> None:
         """Make the steps, but stop when S11 jumps, and never pass the overtravel or the floor."""
         for _ in range(steps):
-            next_m = self._height_m - self._probe.step
+            next_m = self._height_m - step_m
             if self.s11_has_jumped and next_m < self._end_of_overtravel_m - ROUNDING_M:
-                self._say(
-                    "Another step would pass the overtravel. Confirm contact, or stop and lift the probe."
-                )
+                self._say("Another step would pass the overtravel. Confirm contact, or raise the probe.")
                 return
             if next_m < self._floor_m - ROUNDING_M:
                 lift_probe(self._guard)
@@ -195,10 +211,13 @@ class _Descent:
                 return
 
     def _step_to(self, height_m: float) -> None:
+        a_step_higher_m = height_m + self._probe.step - ROUNDING_M
+        higher = [each for each in self._earlier if each[0] >= a_step_higher_m]
+        before_m, before = higher[-1] if higher else self._earlier[0]
         if not self.s11_has_jumped:
-            self._last_free_m = self._height_m
+            self._last_free_m = before_m
         self._height_m = height_m
         lower_probe(self._guard, height_m)
-        before = self._s11
         self._s11 = self._read_s11()
+        self._earlier.append((height_m, self._s11))
         self._last_change = float(np.sqrt(np.mean(np.abs(self._s11 - before) ** 2)))

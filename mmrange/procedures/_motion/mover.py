@@ -194,6 +194,8 @@ class Mover:
         # Controllers home more slowly than they move, and search back and forth.
         limit_s = 120 + 10 * sum(_whole_travel_time_s(axis) for axis in axes)
         self._record_spans(dict.fromkeys(names, UNKNOWN))
+        if {"x", "y"} & set(names):
+            self._range_state.record_sideways_homing()
         with self._halting_on_error():
             with contextlib.suppress(MotionFault):  # a controller in a fault may refuse all but homing
                 self._restore_speeds(names)

@@ -77,6 +77,17 @@ class ProbeHeights(TypedDict):
     axis: list[str | float]
 
 
+class StoredPads(TypedDict):
+    """A stored place of the wafer probe, with all that tells whether it still holds."""
+
+    x_m: float
+    y_m: float
+    utc: str
+    file: str
+    mounting: list[str | float | None]
+    homed_since: bool
+
+
 class Sector(NamedTuple):
     """Where a keep-out zone lies, in degrees."""
 
@@ -217,6 +228,19 @@ class RangeState:
 
     def record_displaced_from(self, began_m: Mapping[str, float]) -> None:
         self.update(displaced_from_m=dict(began_m))
+
+    @property
+    def pads(self) -> dict[str, StoredPads]:
+        """The probe's stored places, by name."""
+        return self._values.get("pads") or {}
+
+    def record_pads(self, pads: dict[str, StoredPads]) -> None:
+        self.update(pads=pads)
+
+    def record_sideways_homing(self) -> None:
+        """A homing switch does not repeat to within a pad's width, so every stored place is in doubt."""
+        if self.pads:
+            self.record_pads({name: {**place, "homed_since": True} for name, place in self.pads.items()})
 
     # The microscope.
 

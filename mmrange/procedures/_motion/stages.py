@@ -5,6 +5,7 @@ from typing import Literal
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, Probe
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._wording import command, only_for, use_command
 from mmrange.drivers._axis import run_up
 from mmrange.procedures._motion.bias_state import turn_bias_off
@@ -186,14 +187,18 @@ def _microscope_steps(guard: Guard, targets_m: Mapping[str, float]) -> list[Mapp
 
 
 def probe_settings(guard: Guard) -> Probe:
+    return probe_of(guard.bench.range_file)
+
+
+def probe_of(range_file: RangeFile) -> Probe:
     """The range file's [probe] table, without which no probe is landed or lifted."""
-    if guard.settings.probe is None:
+    if range_file.settings.probe is None:
         raise InputError(
-            f"{guard.bench.range_file.source} has no [probe] table, so no height is known to be safe",
+            f"{range_file.source} has no [probe] table, so no height is known to be safe",
             remedy=f"add one, as in the file that {command('init')} writes",
             key="probe",
         )
-    return guard.settings.probe
+    return range_file.settings.probe
 
 
 def lower_probe(guard: Guard, z_m: float) -> None:

@@ -16,6 +16,7 @@ from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import land_probe
 from mmrange.procedures._motion.stages import lift_probe
+from mmrange.procedures._setup.pads import go_to_pads_if_stored
 from mmrange.procedures._sweeper import Sweeper
 
 _PARAMETERS: tuple[Parameter, ...] = ("s21", "s11", "s12", "s22")
@@ -109,10 +110,14 @@ def measure_standards(
         instruction = opening + step.instruction
         if lands_the_probe:
             lift_probe(guard)
+            for finding in go_to_pads_if_stored(guard, step.name):
+                warn(finding)
         elif on_wafer:
             instruction = f"Lift the probe. {instruction}, and land on it"
         with guard.mover.hands_in_the_range():
-            guard.operator.connect_standard(step.standard, instruction)
+            guard.operator.connect_standard(
+                step.standard, f"Standard {number} of {len(steps)}. {instruction}"
+            )
         if lands_the_probe:
             for finding in land_probe(guard, say):
                 warn(labelled(finding, f"On {step.name!r}"))

@@ -61,7 +61,8 @@ def test_a_new_range_of_any_geometry_and_band_is_jogged_parked_and_has_an_exampl
     assert f"{axis.capitalize()} 25.00°" in header.receiver.text()
     assert "Pol. 90.00°" in header.receiver.text()
     assert "Hook" not in header.receiver.text()
-    person.click(f"{axis} Home")
+    entries = person.range.axes.groups["Positioner"].home_menu.actions()
+    next(entry for entry in entries if entry.text() == axis.capitalize()).trigger()
     person.click("Park")
     person.settle()
     assert person.message == ""

@@ -1,21 +1,21 @@
-"""A row for each axis: where it stands, and the buttons that jog and home it."""
+"""The axes in groups, with a row for each: where it stands, and the buttons that jog and home it."""
 
 from enum import IntEnum
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QMenu, QPushButton, QWidget
 
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.widgets.basic import Choice, Field, button, label
+from mmrange.app._window.widgets.basic import Choice, Field, button, column, holder, label, row
 from mmrange.app._window.widgets.vocabulary import jog_title
 from mmrange.data._errors import InputError
-from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, POSITIONER, ROTARY_AXES
+from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POLARIZATION_AXIS, ROTARY_AXES, TABLE_STAGE
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import parse_option
 from mmrange.procedures._events import Listener, remarks_to
 from mmrange.procedures._motion.homing import home_axes
-from mmrange.procedures._motion.jogging import RangeStatus, angles_of, jog
+from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, angles_of, jog
 
 _SYMBOLS = {"theta": "θ", "phi": "φ"}
 
@@ -24,19 +24,9 @@ class _Column(IntEnum):
     TITLE = 0
     POSITION = 1
     DOWN = 2
-    STEP = 3
-    UP = 4
-    TARGET = 5
-    GO = 6
-    HOME = 7
-
-
-_HEADINGS = {
-    _Column.TITLE: "Axis",
-    _Column.POSITION: "Position",
-    _Column.STEP: "Step",
-    _Column.TARGET: "Target",
-}
+    UP = 3
+    TARGET = 4
+    GO = 5
 
 
 def position_text(settings: RangeSettings, status: RangeStatus | None, axis: str) -> str:
@@ -99,31 +89,86 @@ def may_have_probe(settings: RangeSettings, status: RangeStatus | None) -> bool:
 
 
 class AxesPanel(QWidget):
+    """The range's axes in groups. Those that are seldom moved by hand are folded away."""
+
     def __init__(self, context: WindowContext, settings: RangeSettings) -> None:
+        super().__init__()
+        geometry = settings.positioner
+        turning = list(geometry.axes)
+        if not geometry.angle_axes:  # neither angle is an axis of its own
+            turning += [angle for angle in angles_of(geometry) if angle in _SYMBOLS]
+        if len(settings.hook.offsets) > 1:
+            turning.append("hook")
+        present = list(settings.axes.by_name())
+        turning += [axis for axis in present if axis == POLARIZATION_AXIS]
+        uses_table = settings.fitted.receiver == "table"
+        linear = (
+            ("Antenna stage" if geometry.axes else "Scanner", ANTENNA_STAGE, True),
+            ("Feed", ("feed",), True),
+            ("Converter on the table", TABLE_STAGE, uses_table),
+            ("Microscope", MICROSCOPE, False),
+        )
+        wanted = [("Positioner" if geometry.axes else "Direction", turning, True)]
+        wanted += [
+            (title, [axis for axis in axes if axis in present], is_open) for title, axes, is_open in linear
+        ]
+        self.groups = {
+            title: AxisGroup(context, settings, title, axes, is_open)
+            for title, axes, is_open in wanted
+            if axes
+        }
+        self.setLayout(column(*self.groups.values(), None, spacing=4))
+
+    def refresh(self) -> None:
+        for each in self.groups.values():
+            each.refresh()
+
+
+class AxisGroup(QWidget):
+    """Axes of one kind, with one step for all of them."""
+
+    def __init__(
+        self, context: WindowContext, settings: RangeSettings, title: str, axes: list[str], is_open: bool
+    ) -> None:
         super().__init__()
         self._context = context
         self._settings = settings
+        self._title = title
         self._positions: dict[str, QLabel] = {}
         self._controls: list[QWidget] = []
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setVerticalSpacing(3)
-        for column, heading in _HEADINGS.items():
-            side = Qt.AlignmentFlag.AlignRight if column == _Column.POSITION else Qt.AlignmentFlag.AlignLeft
-            self._grid.addWidget(label(heading, "hint"), 0, column, alignment=side)
-        widest_position = self.fontMetrics().horizontalAdvance("-000.00° + hook ")
+        self._is_angular = axes[0] in ANGLES
+        unit, usual = ("°", "1") if self._is_angular else ("mm", "0.1")
+        self.step = Field("How far − and + move an axis of this group", unit, text=usual)
+        self.step.setObjectName(f"{title} step")
+        self.step.line.setFixedWidth(64)
+        self._fold = button("", "Show or hide these axes", self._show_fold)
+        self._fold.setFlat(True)
+        self._fold.setCheckable(True)
+        self._fold.setChecked(is_open)
+        self._fold.setStyleSheet(
+            "QPushButton { border: none; font-weight: bold; padding: 3px 0; background: none; }"
+        )
+        self.home_menu = QMenu(self)
+        again = button("Home again", "Home one axis, even if it is homed", lambda: None)
+        again.setMenu(self.home_menu)
+        self._controls.append(again)
+        self._tools = holder(row(label("Step", "hint"), self.step, again))
+        self._grid = QGridLayout()
+        self._grid.setContentsMargins(14, 0, 0, 4)
+        self._grid.setVerticalSpacing(2)
+        self._grid.setColumnStretch(_Column.TITLE, 1)
+        widest_position = self.fontMetrics().horizontalAdvance("-000.00° + hook  ")
         self._grid.setColumnMinimumWidth(_Column.POSITION, widest_position)
-        for axis in settings.positioner.axes:
-            self._add_axis(axis)
-        for angle in angles_of(settings.positioner):
-            if angle in _SYMBOLS and not settings.positioner.angle_axes:  # neither is an axis of its own
-                self._add_axis(angle)
-        if len(settings.hook.offsets) > 1:
-            self._add_hook()
-        for axis in settings.axes.by_name():
-            if axis not in POSITIONER:
+        self._grid.setColumnMinimumWidth(_Column.TARGET, 130)
+        for axis in axes:
+            if axis == "hook":
+                self._add_hook()
+            else:
                 self._add_axis(axis)
-        self._grid.setRowStretch(self._grid.rowCount(), 1)
+        again.setVisible(not self.home_menu.isEmpty())
+        self._rows = holder(self._grid)
+        self.setLayout(column(row(self._fold, None, self._tools), self._rows, spacing=2))
+        self._show_fold()
 
     def refresh(self) -> None:
         station = self._context.station
@@ -135,28 +180,34 @@ class AxesPanel(QWidget):
         for control in self._controls:
             control.setEnabled(station.job is None)
 
+    def _show_fold(self) -> None:
+        is_open = self._fold.isChecked()
+        self._fold.setText(f"{'▾' if is_open else '▸'} {self._title}")
+        self._rows.setVisible(is_open)
+        self._tools.setVisible(is_open)
+
     def _add_row(self, key: str, title: str, parts: dict[_Column, QWidget]) -> None:
-        row = self._grid.rowCount()
+        line = self._grid.rowCount()
         position = label(bold=True)
         position.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._positions[key] = position
-        for column, part in {_Column.TITLE: label(title), _Column.POSITION: position, **parts}.items():
-            self._grid.addWidget(part, row, column)
+        parts[_Column.TARGET].setFixedWidth(130)
+        for place, part in {_Column.TITLE: label(title), _Column.POSITION: position, **parts}.items():
+            self._grid.addWidget(part, line, place)
 
     def _add_axis(self, axis: str) -> None:
         name = _jogged_as(self._settings, axis)
         title = jog_title(name)
-        if axis in (*ROTARY_AXES, *_SYMBOLS):
-            step = Field(f"How far − and + move {title}", "°", text="1")
-            target = Field(f"Where Go takes {title}", "°")
+        if self._is_angular:
+            target = Field(f"Where Go takes {title}", "°", hint="go to")
         else:
             low_m, high_m = self._settings.limits(axis)
-            step = Field(f"How far − and + move {title}", "mm", text="0.1")
-            target = Field(f"Where Go takes {title}, from {low_m * 1e3:g} to {high_m * 1e3:g} mm", "mm")
-        step.setObjectName(f"{name} step")
+            tip = f"Where Go takes {title}, from {low_m * 1e3:g} to {high_m * 1e3:g} mm"
+            target = Field(tip, "mm", hint="go to")
+        target.line.setFixedWidth(98)
         target.setObjectName(f"{name} target")
-        down = partial(self._step, name, title, step, -1)
-        up = partial(self._step, name, title, step, 1)
+        down = partial(self._step, name, title, self.step, -1)
+        up = partial(self._step, name, title, self.step, 1)
         go = partial(self._go_to, name, title, target)
         buttons = {
             _Column.DOWN: button("−", f"Move {title} down by the step", down),
@@ -164,11 +215,10 @@ class AxesPanel(QWidget):
             _Column.GO: button("Go", f"Move {title} to the target, on a safe path", go),
         }
         if axis not in _SYMBOLS and not self._settings.by_hand(axis):
-            tip = f"Home the {axis} axis, even if it is homed"
-            buttons[_Column.HOME] = button("Home", tip, partial(self._home, axis))
+            self.home_menu.addAction(title, partial(self._home, axis))
         for control in buttons.values():
             self._adopt_button(name, control)
-        self._add_row(axis, title, {_Column.STEP: step, _Column.TARGET: target, **buttons})
+        self._add_row(axis, title, {_Column.TARGET: target, **buttons})
 
     def _add_hook(self) -> None:
         titled = [(f"{offset:g}°", offset) for offset in self._settings.hook.offsets]
@@ -183,7 +233,7 @@ class AxesPanel(QWidget):
     def _adopt_button(self, name: str, control: QPushButton) -> None:
         """Fit a button to its row, and have it disabled during a job."""
         control.setObjectName(f"{name} {control.text()}")
-        control.setFixedWidth(self.fontMetrics().horizontalAdvance(control.text()) + 20)
+        control.setFixedWidth(self.fontMetrics().horizontalAdvance(control.text()) + 28)
         # Once a button is disabled, the focus would pass to the next, and a second Space would move another axis.
         control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._controls.append(control)

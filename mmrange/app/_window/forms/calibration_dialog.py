@@ -16,6 +16,7 @@ from mmrange.app._window.widgets.basic import (
     holder,
     label,
     row,
+    set_main,
     show_text,
 )
 from mmrange.app._window.widgets.dialogs import Dialog, ask_to_replace
@@ -69,7 +70,9 @@ class CalibrationDialog(Dialog):
             ("Save as", self.target),
         )
         note = "You are asked for each standard in turn. Every sweep is saved at once, so after a stop you can go on."
-        buttons = row(None, button("Calibrate", "", self._start), button("Cancel", "", self.reject))
+        buttons = row(None, set_main(button("Calibrate", "", self._start)), button("Cancel", "", self.reject))
+        if context.station.range_file.settings.wafer_fed and context.preferences.paths("one-port"):
+            self.kind.choose("wafer")
         self._kind_chosen()
         self._restore_unfinished()
         self._show_sweep()
@@ -121,7 +124,10 @@ class CalibrationDialog(Dialog):
         if scan is None:
             show_text(self._problem, "The sweep comes from the Plan page; correct the scan there.")
         elif self.kind.value == "wafer" and not (self.kit.value and self.base.value):
-            show_text(self._problem, "A wafer calibration needs its kit and a first tier; choose both.")
+            show_text(
+                self._problem,
+                "A wafer calibration needs its kit and a first tier, the flange's calibration; choose both.",
+            )
         else:
             path = self._context.folder / self.target.value
             ask_to_replace(self, path, lambda: self._measure(scan, path))

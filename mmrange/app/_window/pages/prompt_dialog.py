@@ -27,7 +27,7 @@ from mmrange.app._window.widgets.basic import (
     tooltip,
 )
 from mmrange.app._window.widgets.drawings import MountingDrawing
-from mmrange.procedures._motion.landing import MOST_STEPS
+from mmrange.procedures._motion.landing import MOST_STEPS, PARTS_OF_A_STEP, RAISE
 
 ARMING_S = 0.5
 """A new question takes no answer for so long, or a double click would answer two."""
@@ -65,6 +65,7 @@ class PromptDialog(QDialog):
         self._last_hook_deg: float | None = None
         self._heard = ""
         """The latest remark of the job that has been shown, or passed over."""
+        self.stage = label(tone="hint", wrap=True)
         self._text = label(wrap=True, bold=True)
         self._seen = label(tone="warning", wrap=True)
         self._said = label(tone="note", wrap=True)
@@ -81,10 +82,11 @@ class PromptDialog(QDialog):
         self._nudge.choose(10 * 1e-6)
         self._steps = QSpinBox(minimum=1, maximum=MOST_STEPS, suffix=" step(s)")
         self._steps.setToolTip("Take several at once only if S11 is known to show contact on this chip.")
+        self.step_size = Choice([], "How far one step lowers the probe", self._step_size_chosen)
         self._answers = self._answer_rows()
         self._locked = label("Nothing moves until you answer.", "hint")
         buttons = row(StopButton(context), None, *self._answers.values())
-        parts = self._text, self._drawing, self._trace, self._seen, self._said, self._locked
+        parts = self.stage, self._text, self._drawing, self._trace, self._seen, self._said, self._locked
         layout = column(*parts, buttons, spacing=10, margin=14)
         self.setLayout(layout)
         layout.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
@@ -103,8 +105,10 @@ class PromptDialog(QDialog):
             "confirm": [answering("Yes", lambda: True), answering("No", lambda: False)],
             "align": [self._nudge, *nudges, answering("It is over its pads", lambda: {})],
             "watch": [
+                answering("Raise", lambda: RAISE, tip="Lift the probe clear, and align it again"),
+                self.step_size,
                 self._steps,
-                answering("Lower", self._steps.value),
+                answering("Lower", lambda: self._steps.value() * self.step_size.value),
                 answering("It touches", lambda: 0, tip="Add the overtravel, and park the microscope"),
             ],
         }
@@ -169,6 +173,8 @@ class PromptDialog(QDialog):
         self._text.setText(_short_paragraph(text, _LONGEST_QUESTION))
         self._text.setToolTip(tooltip(text) if len(text) > _LONGEST_QUESTION else "")
         show_text(self._seen, f"On the simulated range, {question.seen}." if question.seen else "")
+        job = self._station.job
+        show_text(self.stage, job.feedback.phase if job else "")
         self._steps.setValue(1)
         if not is_next_step:
             self._lay_out_for(question)
@@ -195,6 +201,10 @@ class PromptDialog(QDialog):
         self.hook.setCurrentIndex(-1)
         self._confirm_hook.setEnabled(False)
         self.reading.line.clear()
+        step_um = settings.probe.step * 1e6 if settings.probe else 0
+        self.step_size.offer((f"{part * step_um:g} µm", part) for part in (1, *PARTS_OF_A_STEP))
+        self.step_size.choose(1)
+        self._step_size_chosen()
         for kind, answers in self._answers.items():
             answers.setVisible(kind == question.kind)
         self.adjustSize()
@@ -213,6 +223,10 @@ class PromptDialog(QDialog):
         if self.question and self.question.kind in _LANDING and self._station.said is not self._heard:
             self._heard = self._station.said
             show_text(self._said, _short_paragraph(for_the_window(self._heard), _LONGEST_REMARK))
+
+    def _step_size_chosen(self) -> None:
+        """A smaller step is made alone."""
+        self._steps.setMaximum(MOST_STEPS if self.step_size.value == 1 else 1)
 
     def _hook_chosen(self) -> None:
         self._drawing.hook_deg = self.hook.value

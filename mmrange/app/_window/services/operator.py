@@ -94,12 +94,12 @@ class WindowOperator:
         seen = "the probe is over its pads" if self._stand_in else ""
         return dict(self._ask(Question("align", text, seen), {}))
 
-    def watch_probe(self, report: str) -> int:
+    def watch_probe(self, report: str) -> float:
         truth = self._stand_in and self._stand_in.watch_probe(report)
         seen = ""
         if truth is not None:
             seen = "the probe is in the air" if truth else "the probe touches"
-        return int(self._ask(Question("watch", report, seen), truth))
+        return float(self._ask(Question("watch", report, seen), truth))
 
     def _ask(self, question: Question, truth: Any = None) -> Any:
         """Wait for the answer, or for Stop. `truth` is the simulated operator's answer, for when nobody attends."""

@@ -1,9 +1,11 @@
 """The one thread that owns the instruments. It keeps the range open between jobs, and watches it meanwhile."""
 
 import contextlib
+import math
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -21,18 +23,19 @@ from mmrange.data._settings.axes import MICROSCOPE
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.data._settings.transmitter import Transmitter
-from mmrange.drivers._bench import Bench
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._control import Control
 from mmrange.procedures._events import Listener, RunEvent, send_all
-from mmrange.procedures._level_meter import LevelMeter
+from mmrange.procedures._level_meter import LEAST_MW
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, range_status
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.range_state import Missing
+from mmrange.procedures._setup.pads import Pads, stored_pads
+from mmrange.procedures._setup.signal_level import Signal, amplitude_of, level_db, meter_for
 from mmrange.procedures._setup.single_moves import take_backlash_findings
-from mmrange.procedures._sweeper import Sweeper
+from mmrange.procedures._sweeper import same_frequencies
 from mmrange.procedures._trust import admit
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
@@ -64,6 +67,25 @@ class Swept(NamedTuple):
     """A receiver without phase has none. Its `s21` is the root of each tone's power in mW."""
 
 
+class Reading(NamedTuple):
+    """The level of one sweep of the live signal."""
+
+    signal: Signal
+    at_s: float
+    """By `time.monotonic`."""
+    level_db: float
+    """Minus infinity for a tone that is lost in the noise."""
+
+
+def is_of(swept: Swept, live: Signal) -> bool:
+    """Whether a sweep is one of the live signal, and not of other work."""
+    if isinstance(live, Transmitter):
+        return swept.s11 is None and swept.frequency_hz.tolist() == list(live.orders)
+    if swept.s11 is None or swept.frequency_hz.size != live.count:
+        return False
+    return live.start is None or same_frequencies(swept.frequency_hz.tolist(), live.frequencies_hz())
+
+
 class Station:
     """The range as the window uses it, one job at a time.
 
@@ -92,6 +114,9 @@ class Station:
         self.swept: Swept | None = None
         self.live: Sweep | Transmitter | None = None
         """What to sweep between jobs, or the tones to read."""
+        self.readings: deque[Reading] = deque(maxlen=1000)
+        """Those that the window has yet to take out, so that a peak between two refreshes is held too."""
+        self.pads: list[Pads] = []
         self.on_event: Callable[[RunEvent], None] = lambda event: None
         self._mailbox = mailbox
         self._say = say
@@ -192,6 +217,7 @@ class Station:
     def switch(self, range_file: RangeFile) -> None:
         """Disconnect, and take `range_file` as the range from now on."""
         self.status = self.swept = self.live = self._session = self._trusted = None
+        self.pads = []
         self._stack.close()
         self.range_file = range_file
 
@@ -315,22 +341,16 @@ class Station:
         if self._live_sweeper is None or self._live_sweeper.sweep is not sweep:
             self._live_control = Control()
             self._live_control.on_sweep = self._on_sweep
-            self._live_sweeper = _LiveSweeper(sweep, self._live_meter(self._session.bench, sweep))
+            self._live_sweeper = _LiveSweeper(
+                sweep, meter_for(sweep, self._session.bench, self._live_control)
+            )
         if not self.job:
             self._live_sweeper.sweeper.sweep_once()
-
-    def _live_meter(self, bench: Bench, wanted: Sweep | Transmitter) -> Meter:
-        if isinstance(wanted, Transmitter):
-            for key in bench.settings.meters:
-                bench.identify(key)
-            return LevelMeter(bench, wanted, self._live_control)
-        bench.range_file.require_analyzer("a live sweep")
-        bench.identify("vna")
-        return Sweeper(bench, wanted, self._live_control)
 
     def _read_status(self) -> None:
         if session := self._session:
             self.status = range_status(session.bench, session.range_state)
+            self.pads = stored_pads(session.bench.range_file, session.range_state)
             self._status_read_at = time.monotonic()
 
     def _halt(self) -> None:
@@ -365,4 +385,10 @@ class Station:
     def _on_sweep(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace | None) -> None:
         if s11 is not None and self.range_file.settings.ports.conjugate_phase:
             s21, s11 = s21.conj(), s11.conj()
-        self.swept = Swept(np.array(frequency_hz), s21, s11)
+        self.swept = swept = Swept(np.array(frequency_hz), s21, s11)
+        if (live := self.live) and is_of(swept, live):
+            amplitude = amplitude_of(live, s21)
+            is_lost = s11 is None and amplitude**2 <= 2 * LEAST_MW
+            self.readings.append(
+                Reading(live, time.monotonic(), -math.inf if is_lost else level_db(amplitude))
+            )
