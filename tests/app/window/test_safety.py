@@ -14,7 +14,7 @@ ABSORBER = {"name": "absorber", "theta": [22, 30], "phi": [-20, 20]}
 
 def test_lifting_no_probe_moves_nothing(start):
     person = start()
-    person.click("Lift probe")
+    person.menu("Range", "Lift the probe")
     person.settle()
     assert person.station.status.positions["z"] == pytest.approx(0, abs=1e-6)
     assert person.window.header.probe.text() == "Probe: none"

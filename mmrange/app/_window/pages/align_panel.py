@@ -210,6 +210,7 @@ class AlignPanel(QWidget):
         """Start, change or end the live trace, as its controls say."""
         station = self._station
         signal = self._checked(self.frequency, self._signal) if self.live.isChecked() else None
+        self.live.setChecked(signal is not None)
 
         def begin(_: object = None) -> None:
             station.live = signal
