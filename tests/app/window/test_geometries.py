@@ -181,8 +181,10 @@ def test_the_far_field_of_a_plane_is_exported_and_opens_where_the_beam_points(st
     person = start()
     person.open(run)
     person.menu("File", "Export", "Figure…")
+    person.click("Save the figure…", dialog := person.dialog("Figure"))
     person.pick(tmp_path / "plane.png")
     person.settle()
+    dialog.reject()
     assert f"Wrote {tmp_path / 'plane.png'}" in person.message
     person.menu("File", "Export", "Far field…")
     dialog = person.dialog("Far field")
