@@ -17,7 +17,7 @@ from mmrange.analysis._field.figure_keys import plane_name
 from mmrange.analysis._limits.judging import Meaning, Trace
 from mmrange.analysis._result import figure
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, causes, naming, only_warnings
+from mmrange.data._findings import Finding, causes, naming, note, only_warnings
 from mmrange.data._history import findings_of
 from mmrange.data._mask import FIGURES, PATTERN, Over
 from mmrange.data._measurement import require_frequencies
@@ -26,6 +26,10 @@ _SHORT_NAMES = {"azimuth": "az", "elevation": "el"}
 _OF_MATCHING = ("s11_db", "vswr")
 _OWN_KEYS = {"s11_db": "return_loss_db", "peak_eirp_dbm": "peak_db"}
 """What the analyses call the figures that come from another."""
+_TAKEN_AS_CO_POLAR = note(
+    "taken-as-co-polar",
+    "Only one polarisation is measured, and it is taken as the co-polar one; measure both to be sure of that.",
+)
 
 
 class Antenna:
@@ -72,6 +76,8 @@ class Antenna:
         is_alone = "component" in result.attrs
         levels = _levels_along(result, cut, "total" if is_alone and component == "co" else component)
         findings = naming(findings_of(result), *_keys_of_cut(cut, component, absolute))
+        if is_alone and component == "co":
+            findings.append(_TAKEN_AS_CO_POLAR)
         self.findings += findings
         frequency_hz = result["frequency_hz"].values
         noise_db = result["noise_db"].values if "noise_db" in result else np.full(frequency_hz.size, math.nan)

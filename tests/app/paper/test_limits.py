@@ -165,8 +165,9 @@ def test_one_polarisation_passes_only_as_the_co_polar_one_where_it_shows_the_bea
         envelope(upper, phi=0, component="co"),
         envelope(upper, phi=90, component="co"),
     )
-    verdicts = analysis.limits(along_theta, mask=mask(*limits))["limit_verdict"]
-    assert verdicts.values.tolist() == ["in doubt", "pass", "in doubt"]
+    result = analysis.limits(along_theta, mask=mask(*limits))
+    assert result["limit_verdict"].values.tolist() == ["in doubt", "pass", "in doubt"]
+    assert "taken-as-co-polar" in {finding.code for finding in analysis.findings(result)}
 
 
 def test_a_file_of_s11_alone(cli, tmp_path):
