@@ -173,7 +173,10 @@ def test_runs_are_named_after_the_antenna_unless_a_name_is_typed(start, tmp_path
     assert [measure(name="Chip 7", serial="A1", operator="Ada"), measure()] == ["Chip-7-A1", "Chip-7-A1-2"]
     person.type(person.measure.target, "chip7")
     assert [measure(serial="A2"), measure(), measure()] == ["chip7", "chip7-2", "chip7-3"]
-    assert measure(name="Lens", serial="") == "Lens"
+    assert measure(name="Horn", serial="") == "Horn"
+    person.click("Use it as the reference…")
+    use_as_reference(person, (4.7, 3.6, 10), person.dialog("reference"))
+    assert mmrange.gain_standard().file == tmp_path / "Horn.mmrun"
     assert [run.operator for run in mmrange.list_runs(tmp_path, find="a1")] == ["Ada", "Ada"]
 
 
