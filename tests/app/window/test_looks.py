@@ -4,7 +4,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, QUrl
+from PySide6.QtCore import QPoint, Qt, QUrl
 from PySide6.QtWidgets import QPlainTextEdit, QPushButton
 
 from mmrange.app._window.services.range_shapes import sketch_of
@@ -59,6 +59,11 @@ def test_messages_move_no_page_and_a_long_one_can_be_read_whole(start):
     person.settle()
     person.click("Read all…")
     assert person.dialog("Message").findChild(QPlainTextEdit).toPlainText().endswith("its remedy.")
+    person.context.banner.setAttribute(Qt.WidgetAttribute.WA_UnderMouse)
+    person.context.banner.dismiss("run")
+    assert not person.button("Dismiss").isEnabled()  # so a double click dismisses only one message
+    person.click("Dismiss")
+    assert person.message == ""
 
 
 def test_the_dark_theme_shows_the_tick_and_the_icons_and_help_opens_the_manual(start):

@@ -36,7 +36,7 @@ def test_plan_measure_stop_reopen_resume_analyse_and_export(start, tmp_path, cli
     person.confirm_hook()
     assert person.do_step() == "Turn the receiver to theta polarisation."
     assert person.question().text == "Turn the receiver to phi polarisation."
-    assert np.isfinite(person.measure._live.level_db(0)).sum() == 24  # the map has every direction so far
+    assert np.isfinite(person.measure._live.level_db(0)).sum() == 22  # two cuts, from -50° to 50°
     person.click("stop", person.prompt)
     person.settle()
     assert "24 of 48 points are stored. Press Resume" in person.message

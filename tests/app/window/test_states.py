@@ -65,7 +65,7 @@ def test_beams_are_entered_measured_stopped_resumed_and_replayed(start, tmp_path
     for beam in (3, 12):
         person.choose(view.state, f"beam={beam}")
         person.settle()
-        assert live.raster.sample_at(pointing_deg(beam), 0) == np.nanargmax(view.level_db(live))
+        assert live.line.values[np.nanargmax(view.level_db(live))] == pointing_deg(beam)
     person.replay(tmp_path / "run-001.mmrun")
     replayed, measured = (mmrange.load(f"run-00{number}.mmrun") for number in (2, 1))
     assert np.array_equal(replayed["s21"], measured["s21"])

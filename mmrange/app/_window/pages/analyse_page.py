@@ -34,6 +34,7 @@ from mmrange.app._window.widgets.basic import (
     label,
     row,
     scrolling,
+    set_main,
     show_text,
     splitter,
 )
@@ -134,7 +135,9 @@ class AnalysePage(QWidget):
         )
         tip = "Give the ticked files this file's reference and time gate. Each keeps its own feed."
         self._share = button("Same for ticked files", tip, self._share_options)
-        self.export_button = button("Export", "Data, figures, the report, or the command", lambda: None)
+        self.export_button = button(
+            "Export", "Data, figures, the report, or the command", lambda: None, "export"
+        )
         self.export_button.setMenu(self.export_menu)
         self.above_views = column()
         """The place for a line about the chosen file, like that of its gain's reference."""
@@ -393,6 +396,8 @@ class AnalysePage(QWidget):
     def _enable_buttons(self) -> None:
         for file_button in (self._close, self._columns):
             file_button.setEnabled(self.current is not None)
+        set_main(self.open_button, self.current is None)
+        set_main(self.export_button, self.current is not None)
         for subject_button in (self._reload, self.export_button):
             subject_button.setEnabled(self.subject is not None)
         self._share.setEnabled(bool(self.overlays))

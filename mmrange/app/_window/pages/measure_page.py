@@ -162,6 +162,7 @@ class MeasurePage(QWidget):
         right = splitter("measure log", {self._trace: 230, holder(below): 200}, vertical=True)
         right.setStretchFactor(1, 1)
         views = splitter("measure", {self.view: 640, right: 700})
+        views.setStretchFactor(0, 1)
         self.setLayout(column(self.heading, files, buttons, self.state, views, grow=views))
 
     def start(self) -> None:

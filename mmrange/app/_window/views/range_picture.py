@@ -103,8 +103,10 @@ class RangePicture(QWidget):
         painter.setPen(pen)
         if shape.points.ndim == 2:
             painter.drawPolyline(_polygon(self._on_screen(shape.points)))
-        elif shape.part == "zone":
-            painter.fillPath(_union(self._on_screen(shape.points)), faded(colour, 48))
+        elif shape.part == "zone" or len(shape.points) == 1:  # a single face is the turntable
+            painter.fillPath(
+                _union(self._on_screen(shape.points)), faded(colour, 48 if shape.part == "zone" else 110)
+            )
         else:
             nearness = shape.points.mean(axis=1) @ _EYE.outward
             for rank, face in enumerate(shape.points[np.argsort(nearness)]):
