@@ -71,6 +71,7 @@ def analyse_radars(person, shoot) -> None:
         person.view(f"Radar: {title}")
         for name, text in texts.items():
             person.type(person.analyse.form.inputs[name], text)
+        person.settle()
         shoot(person, f"analyse-{title.split()[0]}")
     person.view("Cuts")
 
