@@ -15,6 +15,7 @@ from mmrange.data._findings import Finding, warning
 
 Reason = Literal[Cause, "strays", "transform"]
 """Strays move the figures as noise does, and a transform as the distance does, but they have other remedies."""
+_FAR_OFF = 100.0  # tolerances; an estimate of so large an error is no number to quote
 _RESTING_ON = {
     "peak_db": (*figure_keys.PEAK_LEVEL, *figure_keys.DIRECTIVITY),
     "axis_db": figure_keys.AXIS_GAIN,
@@ -113,8 +114,6 @@ def _effect(doubted: dict[str, Estimate]) -> str:
     for prefixes, subject, tolerance, size in kinds:
         shares = [estimate.share.max() for name, estimate in doubted.items() if name.startswith(prefixes)]
         if shares:
-            amount = (
-                f"off by {size.format(max(shares) * tolerance)}" if np.isfinite(max(shares)) else "far off"
-            )
+            amount = f"off by {size.format(max(shares) * tolerance)}" if max(shares) < _FAR_OFF else "far off"
             parts.append(f"{subject} {'' if parts else 'may be '}{amount}")
     return ", ".join(parts)
