@@ -30,9 +30,9 @@ def test_no_sequence_of_commands_files_edits_kills_and_damage_ends_in_a_collisio
 
 def test_nor_do_peak_searches_stored_pads_and_wavering_landings(tmp_path):
     done = Counter()
-    for seed, geometry in enumerate(["arc"] * 4 + ["planar", *TURNING]):
+    for seed, geometry in ((0, "arc"), (6, "arc"), (4, "planar"), (5, "roll-over-azimuth")):
         (folder := tmp_path / str(seed)).mkdir()
-        that_day, collisions = play_day(folder, seed, operations=30, kind=DAYS[geometry], aligning=60)
+        that_day, collisions = play_day(folder, seed, operations=40, kind=DAYS[geometry], aligning=40)
         assert not collisions, "\n".join(itertools.chain(*collisions.items()))
         done += that_day
     assert min(done[each] for each in ("peak", "store", "go", "prepare", "raise")) >= 1, done

@@ -303,11 +303,13 @@ class Day:
 
     def align(self):
         """A peak search or work with the pads, by a command or in a script."""
-        on_wafer = ["store", "go", "go", "prepare"] if self._setup == "on-wafer" else []
+        if self.change_probe in self._operations and self._setup is None and self.random.random() < 0.4:
+            self.change_probe()
+        on_wafer = ["store", "store", "go", "land", "prepare"] if self._setup == "on-wafer" else []
         kind = self.random.choice(["peak", "peak", "peak", "go", *on_wafer])
         axis = self.random.choice(self._axes)
         span = self.random.choice([8, 60, 200] if axis in ANGLES else [4e-4, 0.01, 0.06])
-        name = self.random.choice(["antenna", "short"])
+        name = self.random.choice(["antenna", "antenna", "antenna", "short"])
         scan, folder = self._scans[0], self.rig.folder / "calibrations"
         if self.random.random() < 0.5:
             self._let_go()
@@ -316,6 +318,7 @@ class Day:
             commands = {
                 "peak": ["peak", axis, f"--span={span}", "--frequency=275GHz"],
                 "prepare": ["probe", "prepare", scan, "--kit", WAFER_KIT, "-o", folder],
+                "land": ["probe", "land"],
             }
             self._run(kind, *commands.get(kind, ["probe", kind, name]))
             return
@@ -326,6 +329,8 @@ class Day:
         self._arm_upset()
         if kind == "peak":
             lab.find_peak(axis, span, frequency=275e9)
+        elif kind == "land":
+            lab.land_probe()
         elif kind == "prepare":
             lab.prepare_wafer(mmrange.load_scan(scan), folder, kit=WAFER_KIT)
         else:
