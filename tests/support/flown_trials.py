@@ -4,7 +4,11 @@ import contextlib
 import io
 import itertools
 import json
+import multiprocessing
+import os
 import random
+import sys
+import threading
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -17,10 +21,13 @@ from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.simulation import FaultKind, LinkFault
 from tests.support.closed_forms import CENTER_M, pattern_errors
 from tests.support.flown_runs import QUICK
-from tests.support.kills import kill_and_resume
 from tests.support.lab import merged, write_range, write_scan
 from tests.support.minimal_scans import steps
 from tests.support.served import serving, write_served_range
+
+_KILLED = 9
+_PROCESSES = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+"""A fork spares each program its imports."""
 
 
 class Trial(NamedTuple):
@@ -79,13 +86,32 @@ def trial_of(path, center_m=CENTER_M):
     return Trial(*(10 * np.log10([power.mean(), worst])), results, flown, len(places) - flown, warnings)
 
 
-def killed(folder, thetas, kills, longest_s):
+def _die_in_flight(arguments, sweeps, later_s):
+    """Run a command, and end the process with no cleaning up, a moment after it has begun to store so many sweeps."""
+    counts, add_sweep = itertools.count(1), RunFile.add_sweep
+
+    def counted(run, sweep):
+        if next(counts) == sweeps:
+            threading.Timer(later_s, os._exit, [_KILLED]).start()
+        add_sweep(run, sweep)
+
+    RunFile.add_sweep = counted
+    command(*arguments)
+
+
+def killed(folder, thetas, kills):
+    """A flight has 50 sweeps. The first kill falls in the timing calibration, and the second soon after it."""
     path = folder / f"killed {kills} times.mmrun"
     scan, range_file = write_rings(folder, thetas), write_range(folder, **QUICK, simulation={"scatterer": []})
-    if kills:
-        kill_and_resume(scan, path, kills, longest_s, range_file=range_file)
-    else:
-        assert command("run", scan, "-o", path, "--range", range_file)[0] == 0
+    arguments = "run", scan, "-o", path, "--range", range_file
+    chance = random.Random(0)
+    for sweeps in [20, 170, *(chance.randint(1, 65) for _ in range(kills))][:kills]:
+        process = _PROCESSES.Process(target=_die_in_flight, args=(arguments, sweeps, chance.uniform(0, 0.01)))
+        process.start()
+        process.join()
+        assert process.exitcode == _KILLED, "the scan is too short for so many kills"
+        arguments = "resume", path
+    assert command(*arguments)[0] == 0
     return trial_of(path)
 
 

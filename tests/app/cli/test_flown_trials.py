@@ -9,8 +9,9 @@ NOISE_DB = -60
 
 
 def test_a_flown_run_that_is_killed_ends_with_the_true_pattern(tmp_path):
-    trial = killed(tmp_path, range(0, 21, 10), kills=2, longest_s=0.05)
+    trial = killed(tmp_path, [10, 20], kills=3)
     assert (trial.stepped, trial.warnings) == (0, [])
+    assert None in trial.results
     assert trial.error_db < NOISE_DB
 
 
