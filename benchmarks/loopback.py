@@ -91,7 +91,7 @@ def flown(busy: int) -> None:
             stack.callback(load.kill)
         trial = in_real_time(
             Path(folder),
-            range(5, 26, 5),
+            [15, 25],
             (2.4e-3, -1.8e-3, 0),
             step_deg=5,
             antenna={"radius": "3.5 mm"},

@@ -64,12 +64,12 @@ def pattern_error_db(run):
     return 20 * np.log10(abs(pattern_errors(run)).max())
 
 
-def pattern_errors(run, center_m=CENTER_M):
+def pattern_errors(run):
     """The errors of a run of the waveguide, as shares of the peak, after one complex factor per frequency."""
     theta, phi, frequency_hz = (run[name].values for name in ("theta_deg", "phi_deg", "frequency_hz"))
     e_theta, e_phi = waveguide(theta, phi, frequency_hz)
     expected = np.where((run["polarization"].values == "theta")[:, None], e_theta, e_phi)
-    expected = expected * path_phase(theta, phi, frequency_hz, center_m, 0.18)
+    expected = expected * path_phase(theta, phi, frequency_hz, CENTER_M, 0.18)
     measured = run["s21"].values
     factor = (expected.conj() * measured).sum(axis=0) / (abs(expected) ** 2).sum(axis=0)
     return (measured / factor - expected) / abs(expected).max(axis=0)

@@ -19,7 +19,7 @@ from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.simulation import FaultKind, LinkFault
-from tests.support.closed_forms import CENTER_M, pattern_errors
+from tests.support.closed_forms import pattern_errors
 from tests.support.flown_runs import QUICK
 from tests.support.lab import merged, write_range, write_scan
 from tests.support.minimal_scans import steps
@@ -31,7 +31,7 @@ _PROCESSES = multiprocessing.get_context("fork" if sys.platform == "linux" else 
 
 
 class Trial(NamedTuple):
-    """What a finished run holds. Errors are rms against the closed form, in dB of the peak."""
+    """What a finished run holds. Errors are rms against the truth, in dB of the peak."""
 
     error_db: float
     worst_ring_db: float
@@ -70,10 +70,10 @@ def write_rings(folder, thetas, step_deg=15, **changes):
     return write_scan(folder, **merged(keys | {"region": [region]}, changes))
 
 
-def trial_of(path, center_m=CENTER_M):
+def trial_of(path, errors_of=pattern_errors):
     run = read_measurement(path)
     places = list(zip(*(run[name].values for name in ("theta_deg", "polarization", "phi_deg")), strict=True))
-    power = np.abs(pattern_errors(run, center_m)) ** 2
+    power = np.abs(errors_of(run)) ** 2
     of_rings = {}
     for place, of_point in zip(places, power, strict=True):
         of_rings.setdefault(place[:2], []).append(of_point)
@@ -130,7 +130,10 @@ def soaked(folder, thetas, changes):
 
 
 def in_real_time(folder, thetas, center_m, **scan_changes):
-    """One polarisation of a waveguide at `center_m`. All the errors of the timing are this computer's own."""
+    """One polarisation of a waveguide at `center_m`. All the errors of the timing are this computer's own.
+
+    The closed form has no parallax, so the truth is the same scan stepped in memory.
+    """
     simulation = {"pace": 1, "phase_center": list(center_m), "flight": None, "scatterer": []}
     hasty = {"axes": {"azimuth": {"settle": 0.05}, "elevation": {"settle": 0.05}}}
     changes = merged(QUICK, hasty) | {"simulation": simulation}
@@ -141,4 +144,17 @@ def in_real_time(folder, thetas, center_m, **scan_changes):
             "run", scan, "-o", path, "--range", write_served_range(folder, server, **changes)
         )
     assert status == 0, result["error"]
-    return trial_of(path, np.array(center_m))
+    stepped = folder / "stepped.mmrun"
+    scan = write_rings(folder, thetas, polarizations=["theta"], motion="stepped", **scan_changes)
+    range_file = write_range(folder, **changes | {"simulation": simulation | {"pace": None}})
+    assert command("run", scan, "-o", stepped, "--range", range_file)[0] == 0
+    return trial_of(path, lambda run: _errors_against(read_measurement(stepped), run))
+
+
+def _errors_against(truth, run):
+    def places(each):
+        return zip(each["theta_deg"].values, each["phi_deg"].values, strict=True)
+
+    traces = dict(zip(places(truth), truth["s21"].values, strict=True))
+    true = np.array([traces[place] for place in places(run)])
+    return (run["s21"].values - true) / np.abs(true).max(axis=0)
