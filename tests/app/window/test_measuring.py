@@ -56,8 +56,10 @@ def test_plan_measure_stop_reopen_resume_analyse_and_export(start, tmp_path, cli
     assert float(person.read_at("Cuts", 50).split()[-2]) == pytest.approx(
         -6.982, abs=0.05
     )  # the H plane's closed form
-    for entry, name in (("Data…", "a.csv"), ("Figure…", "a.svg"), ("Result…", "result.csv")):
+    for entry, name in (("Data…", "a.csv"), ("Result…", "result.csv"), ("Figure…", "a.svg")):
         person.menu("File", "Export", entry)
+        if entry == "Figure…":
+            person.click("Save the figure…", person.dialog("Figure"))
         person.pick(tmp_path / name)
         person.settle()
         assert f"Wrote {tmp_path / name}" in person.message
