@@ -69,6 +69,13 @@ def test_lettering_that_does_not_fit_is_warned_of():
     assert "figure-too-small" in [each.code for each in Printed([crowded], ONE_COLUMN).findings]
 
 
+def test_a_label_that_is_longer_than_its_plot_takes_two_lines():
+    curves = [Curve(f"Prototype {i}, realised gain at 275 GHz", X, X) for i in range(7)]
+    printed = Printed([replace(CHART, y=Axis("Realised gain on the axis", "dBi"), curves=curves)], ONE_COLUMN)
+    assert printed.figure.axes[0].get_ylabel() == "Realised gain on the\naxis (dBi)"
+    assert printed.findings == []
+
+
 def test_limits_in_degrees_leave_a_frequency_axis_alone():
     sweep = replace(CHART, x=Axis("Frequency", "GHz", (220, 330)))
     figure = Printed([CHART, sweep], replace(PRESETS["two-column"], x_limits=(-30, 30))).figure

@@ -64,6 +64,7 @@ class Printed:
             self._write_footer(charts)
             self.findings: list[Finding] = fit_fonts(self.figure)
             self.figure.draw_without_rendering()
+            self._break_long_labels()
             self._check_room()
         self.findings += _about_verdicts(charts)
         if layout.unmarked and self._marks:
@@ -100,6 +101,19 @@ class Printed:
         if lines:
             text = "\n".join(textwrap.fill(line, max(letters, 8)) for line in lines)
             self.figure.supxlabel(text, x=0.01, ha="left", fontsize=size)
+
+    def _break_long_labels(self) -> None:
+        """Give two lines to an upright label that is longer than its plot is high."""
+        too_long = [
+            axes.yaxis.label
+            for axes in self.figure.axes
+            if axes.yaxis.label.get_window_extent().height > axes.bbox.height
+        ]
+        for label in too_long:
+            text = label.get_text()
+            label.set_text(textwrap.fill(text, int(0.65 * len(text)) + 1, break_long_words=False))
+        if too_long:
+            self.figure.draw_without_rendering()
 
     def _check_room(self) -> None:
         """Refuse a figure whose lettering has left no room for a plot, or runs over its edge."""

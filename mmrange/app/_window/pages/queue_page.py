@@ -260,7 +260,8 @@ class QueuePage(QWidget):
         try:
             text = self._planned().text
             assert self._plan.scan
-            name = self._plan.path.stem if self._plan.path else self._plan.scan.settings.kind
+            settings = self._plan.scan.settings
+            name = self._plan.path.stem if self._plan.path else settings.antenna.name or settings.kind
             add_scan(path, name, text, self._measure.calibration_path(), new)
         except MmrangeError as error:
             self._context.fail(error)

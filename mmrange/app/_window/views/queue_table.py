@@ -87,7 +87,7 @@ class QueueTable(QTableWidget):
             self.selectRow(names.index(chosen))
 
     def _fill_row(self, row: int, slot: "Slot", record: "Record") -> None:
-        needs = [f"After {format_duration(due_s)}: {text}." for due_s, text in slot.needs]
+        needs = [f"{_when(due_s)}: {text}." for due_s, text in slot.needs]
         warnings = only_warnings(record.findings)
         doubts = [f"Warnings: {causes(warnings)}."] if warnings else []
         cells = (
@@ -109,3 +109,7 @@ class QueueTable(QTableWidget):
         if column == _STATUS_COLUMN and text in _COLOURS:
             item.setForeground(QColor(_COLOURS[text]))
         self.setItem(row, column, item)
+
+
+def _when(due_s: float) -> str:
+    return f"After {format_duration(due_s)}" if due_s >= 1 else "At the start"

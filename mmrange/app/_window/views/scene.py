@@ -62,6 +62,8 @@ class Scene:
     projection: Projection
     shows: Shows = "level"
     mask: LimitMask | None = None
+    with_s11: bool = True
+    """Whether S11 is drawn beside a level over frequency."""
 
     @property
     def data(self) -> "Viewed":

@@ -89,13 +89,15 @@ class Controls(QWidget):
         self.span = Choice(spans, "How far the scale reaches below the peak", self.changed.emit)
         self.span.choose(30)
         self.normalised = check_box("Normalise", _NORMALISE, self._normalise_clicked)
+        self.with_s11 = check_box("With S11", "Draw S11 too, on the right axis.", self.changed.emit)
+        self.with_s11.setChecked(True)
         self.problem = Problems.place()
         self._problems = Problems()
         self._first = holder(
             row(label("Frequency"), self.slider, self.frequency, self._more_part, grow=self.slider)
         )
         choices = self.shows, self.component, self.plane, self.projection, self.span, self.normalised
-        self._second = holder(row(*choices, None, *tools, spacing=4))
+        self._second = holder(row(*choices, self.with_s11, None, *tools, spacing=4))
         self.setLayout(column(self._first, self.problem, self._second, spacing=4))
 
     def offer(self, file: object, data: "Viewed") -> None:
@@ -142,6 +144,8 @@ class Controls(QWidget):
         self._more_part.setVisible(is_of_cuts and self._frequency_hz.size > 1)
         self.component.setVisible(is_of_cuts or is_of_sphere)
         self.component.setEnabled(not is_axial_ratio)
+        has_both = all(any(name in each.data.curves for each in layers) for name in ("axis_db", "s11_db"))
+        self.with_s11.setVisible(tab is Tab.SWEEP and has_both)
         self.plane.setVisible(is_of_cuts and self.plane.count() > 0)
         self.projection.setVisible(tab is Tab.MAP and has_pattern)
         has_scale = is_of_cuts or tab in (Tab.MAP, Tab.SURFACE)
@@ -165,6 +169,7 @@ class Controls(QWidget):
             normalised=self.normalised.isChecked(),
             projection=self.projection.value,
             shows="level" if self.shows.isHidden() else self.shows.value,
+            with_s11=self.with_s11.isHidden() or self.with_s11.isChecked(),
         )
 
     def state(self) -> dict[str, Any]:
@@ -178,6 +183,7 @@ class Controls(QWidget):
             "projection": self.projection.value,
             "span_db": self.span.value,
             "normalised": self._normalises,
+            "with_s11": self.with_s11.isChecked(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -196,6 +202,7 @@ class Controls(QWidget):
         for several, key in ((self.component, "components"), (self.plane, "planes")):
             if isinstance(state.get(key), list):
                 several.choose_all(state[key])
+        self.with_s11.setChecked(state.get("with_s11") is not False)
         self._normalises = bool(state.get("normalised", self._normalises))
 
     def _index_to_show(self, are_tones: bool, is_other: bool) -> int:

@@ -56,7 +56,10 @@ class MaskButton(QToolButton):
 
     def _show(self) -> None:
         mask = self.mask_in_use
-        self.setText(f"Mask: {shortened(mask.name, 12)}".replace("&", "&&") if mask else "Mask")
+        name = mask.name if mask else ""
+        if self.path and name == "Mask":  # it has no name of its own
+            name = self.path.stem
+        self.setText(f"Mask: {shortened(name, 12)}".replace("&", "&&") if mask else "Mask")
         self.setToolTip(tooltip(str(self.path) if self.path else _TIP))
         for action in self._needing_one:
             action.setEnabled(mask is not None)

@@ -34,6 +34,7 @@ def sweep_chart(scene: Scene, with_s11: bool = True) -> Chart | str:
         scene = replace(scene, shows="axis")
     swept = [layer for layer in scene.layers if np.isfinite(layer.data.frequency_hz).all()]
     with_values = [layer for layer in swept if _values(layer.data, scene) is not None]
+    with_s11 = with_s11 and (scene.with_s11 or not with_values)
     matched = [layer for layer in swept if with_s11 and "s11_db" in layer.data.curves]
     if not (with_values or matched):
         return _NOTHING
