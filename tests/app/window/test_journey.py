@@ -22,7 +22,7 @@ LEAST_DBI = 7.2
 def true_gains_dbi():
     """By closed forms that share no code with the simulator. The spiral and the disc reflect 1 % of the power."""
     mismatch_db = 10 * np.log10(1 - 0.1**2)
-    disc = zoo.disc(3e-3, polarization=zoo.SLANT)
+    disc = zoo.disc(3e-3, polarization=zoo.SLANT, pitch_m=0.4e-3)
     return {
         "Proto guide": [true_gain_dbi(1e9 * ghz).item() for ghz in GHZ],
         "Proto spiral": [10 * np.log10(6) + mismatch_db for _ in GHZ],
