@@ -1,6 +1,6 @@
 """Flown and minimal scans on the simulator, against a closed form and an independent numpy model of the method.
 
-    python -m benchmarks.flying [ring] [checks] [cost] [jobs]
+    python -m benchmarks.flying [ring] [checks] [cost] [jobs] [built-in]
 
 Errors are rms over the planned grid, in dB of the pattern's peak. Hours are those of the simulated clock.
 """
@@ -19,8 +19,10 @@ from benchmarks._verdict import check, exit_status
 from mmrange import analysis, load
 from mmrange.data._flights.records import ACCEPTED, CALIBRATING
 from mmrange.data._runs.run_file import RunFile
-from mmrange.data._settings.range_file import BUILT_IN_RANGE
+from mmrange.data._settings.range_file import BUILT_IN_RANGE, load_range
 from mmrange.data._settings.scan_file import ScanFile
+from mmrange.procedures._planning.plan import make_plan
+from tests.support.closed_forms import CENTER_M, pattern_error_db
 from tests.support.flown_rings import (
     ON_TIME,
     ONE_ANGLE_DB,
@@ -251,10 +253,41 @@ def cost():
     check("A flown sweep", measured, "twice a stepped point", flown_ms <= 2 * stepped_ms)
 
 
-PARTS = {"ring": one_ring, "checks": checks, "cost": cost, "jobs": jobs}
+def one_built_in(what, changes, most_h, path):
+    lab = Lab(load_range(None))
+    scan = hemisphere(1e-3, changes)
+    planned_h = make_plan(scan, lab.range_file).duration_s / 3600
+    lab.run(scan, path)
+    hours = lab.world.clock.now() / 3600
+    check(what, f"{hours:.3f} h", f"{most_h} h", hours <= most_h and not lab.world.collisions())
+    check("  Its plan", f"{planned_h:.3f} h", "5 %", abs(planned_h / hours - 1) <= 0.05)
+    pattern = analysis.prepare(load(path))
+    level_db = pattern_error_db(pattern)
+    check("  Its worst direction", f"{level_db:.1f} dB", "-45 dB", level_db <= -45)
+    found = analysis.phase_center(pattern)
+    found_m = np.column_stack([found[f"{axis}_m"] for axis in "xyz"])
+    off_um = 1e6 * np.linalg.norm(found_m - CENTER_M, axis=1).max()
+    check("  Its phase centre", f"{off_um:.2f} µm", "2 µm", off_um <= 2)
+
+
+def built_in():
+    """The built-in range as it is shipped, with its manual steps and the timing calibration counted."""
+    for what, changes, most_h in (
+        ("Flown and minimal", FLOWN | FEWER_RINGS, 1.0),
+        ("Flown", FLOWN, 3.6),
+        ("Stepped and minimal", FEWER_RINGS, 1.9),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            one_built_in(what, changes, most_h, Path(folder) / "hemisphere.mmrun")
+
+
+PARTS = {"ring": one_ring, "checks": checks, "cost": cost, "jobs": jobs, "built-in": built_in}
 
 
 def main() -> int:
+    if set(sys.argv[1:]) - set(PARTS):
+        print(__doc__)
+        return 2
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()
     return exit_status()
