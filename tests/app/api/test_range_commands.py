@@ -32,8 +32,10 @@ def test_init_and_plan(cli):
     assert all(path.is_file() for path in files)
     planned = mmrange.plan("lab/scans/cuts.toml", "lab/range.toml", plot="path.png")
     command = cli("plan", "lab/scans/cuts.toml", "--range", "lab/range.toml", "--json").json
-    for key in command.keys() - {"warnings", "findings"}:
+    for key in command.keys() - {"warnings", "findings", "choices"}:
         np.testing.assert_equal(np.array(getattr(planned, key)), np.array(command[key]))
+    assert len(command["choices"]) == 4  # stepped or flown, and full or minimal
+    np.testing.assert_equal([vars(choice) for choice in planned.choices], command["choices"])
 
 
 def test_check_reports_a_failure_and_does_not_raise(tmp_path):
