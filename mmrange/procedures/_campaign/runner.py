@@ -346,7 +346,9 @@ class Runner:
             record.keep_findings(distinct([*collector.findings, *result.findings]))
             send_all(collector, worst_first(result.findings))
         pass_on_earlier_paths(task, record, self.records)
-        record.checks = [*record.checks, *check_limits(task.step, record)]
+        # A step that was done earlier keeps the verdicts of its mask. Those of `expect` are given anew.
+        of_mask = [check for check in record.checks if "text" in check]
+        record.checks = [*of_mask, *check_limits(task.step, record)]
         return record
 
     def _measure(self, task: Task, listener: Listener) -> Record:
