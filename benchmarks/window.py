@@ -1,8 +1,10 @@
-"""How the window answers: at its start, during a scan, and in the views. It needs no OpenGL.
+"""How the window answers: at its start, during a stepped and a flown scan, and in the views. It needs no OpenGL.
 
 Without a display it draws offscreen, which leaves out only the copy to the screen.
 """
 
+import argparse
+import gc
 import os
 import statistics
 import subprocess
@@ -14,6 +16,7 @@ from pathlib import Path
 from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 
+_PASSES = 5
 _UP = """
 import os
 from PySide6.QtCore import QTimer
@@ -70,14 +73,50 @@ def watch(until, seen=lambda: None) -> list[float]:
     return [gap for gap in gaps if gap]
 
 
-def scan(person, seen=lambda: None) -> tuple[list[float], float]:
-    person.go("Measure")
-    person.settle()
-    start = time.perf_counter()
-    person.button("Start").click()
-    gaps = watch(lambda: not person.station.job, seen)
-    assert "is complete" in person.message, person.message
-    return gaps, time.perf_counter() - start
+class WatchedScan:
+    """One run of the Plan page's scan, with the window's stalls, and its memory as each pass begins.
+
+    A second pass is spent on the Library page, which reads its folder meanwhile.
+    """
+
+    def __init__(self, person, passes: int) -> None:
+        self._person = person
+        self._passes = passes
+        self._ticked = time.perf_counter(), time.thread_time()
+        self._pass = 0
+        self.stall_ms = {"Measure": (0.0, 0.0), "Library": (0.0, 0.0)}
+        """The longest on each page, by the clock and in the CPU time of the window's thread."""
+        self.memory_mb: list[float] = []
+        self.took_s = 0.0
+        self.points = 0
+
+    def run(self, path: Path) -> None:
+        person = self._person
+        person.plan.form.fields["repeats"].enter(str(self._passes))
+        person.go("Measure")
+        person.settle()
+        person.measure.target.enter(str(path))
+        person.measure.progress = None
+        start = time.perf_counter()
+        person.button("Start").click()
+        self._ticked = time.perf_counter(), time.thread_time()
+        watch(lambda: not person.station.job, self._tick)
+        self.took_s = time.perf_counter() - start
+        self.points = person.measure.progress.points_planned
+        assert "is complete" in person.message, person.message
+
+    def _tick(self) -> None:
+        window = self._person.window
+        page = window.tabs.tabText(window.tabs.currentIndex())
+        now = time.perf_counter(), time.thread_time()
+        gaps_ms = (1e3 * (after - before) for before, after in zip(self._ticked, now, strict=True))
+        self.stall_ms[page] = tuple(map(max, self.stall_ms[page], gaps_ms))
+        self._ticked = now
+        progress = self._person.measure.progress
+        if progress and progress.points_done * self._passes // progress.points_planned > self._pass:
+            self._pass += 1
+            self.memory_mb.append(resident_mb())
+            window.show_page("Library" if self._pass == 1 else "Measure")
 
 
 def frames_ms(person, change, count: int) -> list[float]:
@@ -93,42 +132,47 @@ def frames_ms(person, change, count: int) -> list[float]:
     return times
 
 
-def measure(folder: Path) -> None:
+def measure(folder: Path, quick: bool) -> None:
+    from benchmarks.library import make_runs
     from mmrange.app._window.launch import start_qt
     from tests.support.window import Person
 
+    (library := folder / "library").mkdir()
+    make_runs(library)
     application = start_qt()
     print(f"Qt draws on {application.platformName()}.")
     person = Person()
-    check_scans(person, folder / "paper.mmrun")
+    gc.freeze()  # as the program does once its window is made
+    person.library.open(library)
+    person.click("Skip the manual steps")
+    if quick:
+        for region in person.plan.form.regions:
+            region.angles["theta"].steps["step"].enter("50")
+    end = time.perf_counter() + 3
+    print(f"With nothing to do, the longest stall is {max(watch(lambda: time.perf_counter() > end)):.0f} ms.")
+    for motion in ("stepped", "flown"):
+        person.choose(person.plan.form.motion, motion)
+        check_scan(person, motion, folder / f"{motion}.mmrun")
+    person.choose(person.plan.form.motion, "stepped")
+    WatchedScan(person, passes=1).run(folder / "paper.mmrun")
     check_views(person, folder / "paper.mmrun")
     person.leave()
 
 
-def check_scans(person, run: Path) -> None:
-    person.click("Skip the manual steps")
-    person.measure.target.enter(str(run))
-    end = time.perf_counter() + 3
-    idle = watch(lambda: time.perf_counter() > end)
-    gaps, took_s = scan(person)
-    measured = f"{max(gaps):.0f} ms, against {max(idle):.0f} ms when idle; 4536 points took {took_s:.0f} s"
-    check("The longest stall during the 3D scan", measured, "100 ms", max(gaps) <= 100)
+def check_scan(person, motion: str, path: Path) -> None:
+    import mmrange
 
-    person.plan.form.fields["repeats"].enter("10")
-    memory: dict[int, float] = {}
-
-    def note_memory() -> None:
-        progress = person.measure.progress
-        if progress and progress.points_done // 4536 not in memory:
-            memory[progress.points_done // 4536] = resident_mb()
-
-    person.measure.progress = None
-    gaps, _ = scan(person, note_memory)
-    early, late = memory[1], memory[9]
-    measured = (
-        f"{late:.0f} MB at point 40,824, and {early:.0f} MB at 4536; the longest stall {max(gaps):.0f} ms"
-    )
-    check("Memory over ten times that scan", measured, "flat, taken as within 2 %", late < 1.02 * early)
+    scan = WatchedScan(person, _PASSES)
+    scan.run(path)
+    is_flown = "resampled_json" in mmrange.load(path).attrs
+    assert is_flown == (motion == "flown")
+    print(f"The 3D scan, {motion}, {_PASSES} times over: {scan.points} points took {scan.took_s:.0f} s.")
+    for page, (clock_ms, cpu_ms) in scan.stall_ms.items():
+        measured = f"{clock_ms:.0f} ms; at most {cpu_ms:.0f} ms of the window's own CPU"
+        check(f"The longest stall on the {page} page", measured, "50 ms", clock_ms <= 50)
+    early, late = scan.memory_mb[1], scan.memory_mb[_PASSES - 2]
+    measured = f"{late:.0f} MB as pass {_PASSES} begins, and {early:.0f} MB as pass 3 does"
+    check("Memory", measured, "flat, taken as within 2 %", late < 1.02 * early)
 
 
 def check_views(person, run: Path) -> None:
@@ -160,6 +204,11 @@ def check_views(person, run: Path) -> None:
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--quick", action="store_true", help="a scan of few rings, which only tries the benchmark"
+    )
+    quick = parser.parse_args().quick
     compile_as_installed()
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -170,7 +219,7 @@ def main() -> int:
         check(
             "The window is up", f"in {ours_s:.1f} s, and an empty one in {bare_s:.1f} s", "3 s", ours_s <= 3
         )
-        measure(Path(folder).resolve())
+        measure(Path(folder).resolve(), quick)
     return exit_status()
 
 
