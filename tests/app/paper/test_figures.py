@@ -72,7 +72,7 @@ def test_lettering_that_does_not_fit_is_warned_of():
 def test_a_label_that_is_longer_than_its_plot_takes_two_lines():
     curves = [Curve(f"Prototype {i}, realised gain at 275 GHz", X, X) for i in range(7)]
     printed = Printed([replace(CHART, y=Axis("Realised gain on the axis", "dBi"), curves=curves)], ONE_COLUMN)
-    assert printed.figure.axes[0].get_ylabel() == "Realised gain on the\naxis (dBi)"
+    assert printed.figure.axes[0].get_ylabel() == "Realised gain on\nthe axis (dBi)"
     assert printed.findings == []
 
 

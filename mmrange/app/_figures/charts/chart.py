@@ -166,3 +166,12 @@ def ring_levels(floor: float, top: float) -> list[float]:
     """The round levels of a polar plot's rings, from the outermost inwards."""
     step = next((step for step in _RING_STEPS_DB if top - floor <= _MOST_RINGS * step), 100)
     return [float(step * i) for i in range(math.floor(top / step), math.floor(floor / step), -1)]
+
+
+def in_two_lines(title: str) -> list[str]:
+    """An axis's title, broken at the space that is nearest to its middle. A single word stays whole."""
+    spaces = [place for place, letter in enumerate(title) if letter == " "]
+    if not spaces:
+        return [title]
+    middle = min(spaces, key=lambda place: abs(2 * place - len(title)))
+    return [title[:middle], title[middle + 1 :]]

@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from mmrange.app._figures.charts.chart import Chart
+from mmrange.app._figures.charts.chart import Chart, in_two_lines
 from mmrange.app._figures.charts.drawing import draw_charts, letter_width
 from mmrange.app._figures.charts.layout import Layout
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shortened
@@ -110,8 +110,7 @@ class Printed:
             if axes.yaxis.label.get_window_extent().height > axes.bbox.height
         ]
         for label in too_long:
-            text = label.get_text()
-            label.set_text(textwrap.fill(text, int(0.65 * len(text)) + 1, break_long_words=False))
+            label.set_text("\n".join(in_two_lines(label.get_text())))
         if too_long:
             self.figure.draw_without_rendering()
 

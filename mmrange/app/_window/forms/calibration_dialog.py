@@ -60,7 +60,7 @@ class CalibrationDialog(Dialog):
         self._kit_buttons = holder(kit_buttons(context, self.kit, lambda: self.kind.value == "wafer"))
         self._sweep = label(wrap=True)
         self._problem = Problems.place()
-        fields = form(
+        self._fields = fields = form(
             ("Kind", self.kind),
             ("Sweep", self._sweep),
             (CALIBRATION_LABELS["kit"], self.kit),
@@ -100,7 +100,7 @@ class CalibrationDialog(Dialog):
         self.kit.line.setPlaceholderText("needed" if is_needed else "the band's built-in kit")
         use_example = kind == "wafer" and self._context.station.simulated
         self.kit.line.setText(str(STARTER_FOLDER / "kits" / "substrate.toml") if use_example else "")
-        self.base.setEnabled(kind in ("wafer", "thru"))
+        self._fields.setRowVisible(self.base, kind in ("wafer", "thru"))
         self.base.line.setPlaceholderText({"wafer": "needed", "thru": "none"}.get(kind, ""))
         self.base.line.setText(str(one_ports[0]) if one_ports and kind == "wafer" else "")
         self.target.line.setText(str(self._context.folder / f"{kind}.mmcal"))

@@ -13,7 +13,7 @@ from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPainter, QPainterPath, Q
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from mmrange.analysis._result import Real
-from mmrange.app._figures.charts.chart import Axis, Chart, Curve, Limit, Span, ring_levels
+from mmrange.app._figures.charts.chart import Axis, Chart, Curve, Limit, Span, in_two_lines, ring_levels
 from mmrange.app._figures.charts.readings import fitted, reading, snapped
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
@@ -25,6 +25,7 @@ from mmrange.app._window.widgets.theme import DANGER, GREY, faded, ink, paper
 _SMOOTH_UP_TO = 3000  # points of all curves; smoothing more is slow
 _GRIP_PIXELS = 5
 _MOST_IN_A_BOX = 8
+_LINES_AROUND_A_PLOT = 5
 
 
 class ChartPlot(Plot):
@@ -102,19 +103,34 @@ class ChartPlot(Plot):
         self._grid.draw()
         self.set_frame(*_limits(chart.x), *_limits(chart.y))
         self._scale_right_axis()
+        self._label_axes(chart)
+
+    def _label_axes(self, chart: Chart) -> None:
         colours = [_axis_colour(chart, on_right).name() for on_right in (False, True)]
-        labels = chart.x.title, chart.y.title, chart.right and chart.right.title, colours
+        titles = {
+            "bottom": html.escape(chart.x.title),
+            "left": self._upright_title(chart.y),
+            "right": self._upright_title(chart.right) if chart.right else None,
+        }
+        labels = titles, colours
         if labels == self._labels:
             return
         self._labels = labels
         self.plot_item.showAxis("right", chart.right is not None)
-        axes = {"bottom": chart.x, "left": chart.y, "right": chart.right}
-        for (side, axis), colour in zip(axes.items(), [ink().name(), *colours], strict=True):
-            if axis:
+        for (side, title), colour in zip(titles.items(), [ink().name(), *colours], strict=True):
+            if title is not None:
                 item = self.plot_item.getAxis(side)
                 item.setPen(faded(ink(), 150))
                 item.setTextPen(colour)
-                item.setLabel(html.escape(axis.title), color=colour)
+                item.setLabel(title, color=colour)
+
+    def _upright_title(self, axis: Axis) -> str:
+        """As markup. Beside a low plot it takes two lines, or it would run into the legend."""
+        metrics = self.fontMetrics()
+        room = self.height() - _LINES_AROUND_A_PLOT * metrics.height()
+        is_too_long = metrics.horizontalAdvance(axis.title) > room
+        lines = in_two_lines(axis.title) if is_too_long else [axis.title]
+        return f"<center>{'<br>'.join(map(html.escape, lines))}</center>"
 
     def _draw_polar_grid(self, chart: Chart) -> None:
         floor, top = _limits(chart.y)
@@ -246,6 +262,8 @@ class ChartPlot(Plot):
         super().resizeEvent(event)
         if vars(self).get("chart"):  # pyqtgraph resizes before __init__ has run
             self._place_legend()
+            if self.chart and not self._is_polar:
+                self._label_axes(self.chart)
 
     def _x_at(self, x: float, y: float) -> float:
         return math.degrees(math.atan2(x, y)) if self._is_polar else x
