@@ -92,6 +92,7 @@ def find_them(person):
     choose_runs(page, *ANTENNAS)
     person.click("Open in Analyse")
     person.settle()
+    assert person.viewer.charts()[0].y.unit == "dBi"
 
 
 def compare_against_a_mask(person, folder):

@@ -182,7 +182,7 @@ class Controls(QWidget):
             "planes": self.plane.values,
             "projection": self.projection.value,
             "span_db": self.span.value,
-            "normalised": self._normalises,
+            "normalised": self._normalises if self._last_quantity else None,  # until then, the file decides
             "with_s11": self.with_s11.isChecked(),
         }
 
@@ -203,7 +203,8 @@ class Controls(QWidget):
             if isinstance(state.get(key), list):
                 several.choose_all(state[key])
         self.with_s11.setChecked(state.get("with_s11") is not False)
-        self._normalises = bool(state.get("normalised", self._normalises))
+        if isinstance(state.get("normalised"), bool):
+            self._normalises = state["normalised"]
 
     def _index_to_show(self, are_tones: bool, is_other: bool) -> int:
         """The frequency nearest to the one that was shown last, or else the middle one, or a fundamental."""
