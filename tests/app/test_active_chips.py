@@ -231,6 +231,7 @@ def test_a_campaign_that_is_run_again_with_a_corrected_path_says_that_its_runs_k
     range_path = write_receiver_range(tmp_path, receiver={"path_gain": "path.csv"})
     write_transmitter_scan(tmp_path)
     limit = {"expect": {"peak_db": {"min": dipole_eirp_dbm(50) - 5}}}
+    (tmp_path / "mask.toml").write_text('[[limit]]\nfigure = "peak_eirp_dbm"\nlower = [["240 GHz", -50]]\n')
 
     def run_with(gain_dbi, **options):
         write_path_table(tmp_path, gain_dbi=gain_dbi)
@@ -239,16 +240,18 @@ def test_a_campaign_that_is_run_again_with_a_corrected_path_says_that_its_runs_k
             ("chip", "scan", "scan.toml"),
             ("copy", "export nc", "@chip", {"options": options}),
             ("eirp", "analyze pattern", "@copy", limit),
+            ("mask", "analyze limits", "@copy", {"options": {"mask": "mask.toml"}}),
         )
         steps = mmrange.run_campaign(campaign, tmp_path / "out", range_file=range_path).steps
         code = "earlier-receive-path"
         warned = [step.name for step in steps for finding in step.findings if finding.code == code]
-        assert (code in steps[-1].checks[0]["doubts"]) == ("eirp" in warned)
-        return warned, steps[-1].figures["peak_db"][0] - dipole_eirp_dbm(50)
+        for step in steps[-2:]:
+            assert (code in step.checks[0]["doubts"]) == (step.name in warned)
+        return warned, steps[-2].figures["peak_db"][0] - dipole_eirp_dbm(50)
 
     three_db_low, right = pytest.approx(-3, abs=0.05), pytest.approx(0, abs=0.05)
     assert run_with(HORN_DBI + 3) == ([], three_db_low)
-    assert run_with(HORN_DBI) == (["chip", "copy", "eirp"], three_db_low)
+    assert run_with(HORN_DBI) == (["chip", "copy", "eirp", "mask"], three_db_low)
     assert run_with(HORN_DBI + 3) == ([], three_db_low)
     assert run_with(HORN_DBI, **{"path-gain": "path.csv"}) == (["chip"], right)
 

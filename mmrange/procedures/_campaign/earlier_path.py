@@ -11,7 +11,7 @@ from mmrange.procedures._campaign.state import Record
 from mmrange.procedures._campaign.task import Task
 from mmrange.procedures._planning.transmitting import path_change_db
 
-_CODE = "earlier-receive-path"
+EARLIER_PATH = "earlier-receive-path"
 
 
 def check_path_of_run(task: Task, range_file: RangeFile) -> list[Finding]:
@@ -27,13 +27,15 @@ def check_path_of_run(task: Task, range_file: RangeFile) -> list[Finding]:
         "If only the figures were mended, name that file as `path-gain` in the `options` of each step that reads the "
         "run. If the horn or its cable was changed since, the run is right as it is."
     )
-    return [warning(_CODE, message, ABSOLUTE_LEVELS)]
+    return [warning(EARLIER_PATH, message, ABSOLUTE_LEVELS)]
 
 
 def pass_on_earlier_paths(task: Task, record: Record, records: Mapping[str, Record]) -> None:
     """Give a result the present warnings of this kind that its inputs have, in place of any former."""
     has_own_path = any(key.replace("_", "-") == "path-gain" for key in task.step.options)
     inputs = [] if has_own_path else task.step.inputs
-    inherited = distinct([each for name in inputs for each in records[name].findings if each.code == _CODE])
-    others = [each for each in record.findings if each.code != _CODE]
+    inherited = distinct(
+        [each for name in inputs for each in records[name].findings if each.code == EARLIER_PATH]
+    )
+    others = [each for each in record.findings if each.code != EARLIER_PATH]
     record.keep_findings([*others, *inherited])

@@ -10,6 +10,7 @@ import numpy as np
 from mmrange.data._errors import InputError
 from mmrange.data._findings import naming, only_warnings
 from mmrange.data._settings.campaign_file import Step
+from mmrange.procedures._campaign.earlier_path import EARLIER_PATH
 from mmrange.procedures._campaign.state import Figures, LimitCheck, Record
 
 _MOST_VALUES = 5000
@@ -67,6 +68,16 @@ def check_of_mask(limit: Mapping[str, Any]) -> LimitCheck:
         doubts=["mask"] if limit["verdict"] == "in doubt" else [],
         text=limit["text"],
     )
+
+
+def kept_checks_of_mask(record: Record) -> list[LimitCheck]:
+    """A step keeps its mask's verdicts from when it was done. A receive path that has changed since is a doubt."""
+    inherited = [EARLIER_PATH] if any(finding.code == EARLIER_PATH for finding in record.findings) else []
+    checks = [check.copy() for check in record.checks if "text" in check]
+    for check in checks:
+        own = [doubt for doubt in check.get("doubts", []) if doubt != EARLIER_PATH]
+        check["doubts"] = own + inherited
+    return checks
 
 
 def _noise_decides(check: LimitCheck, bounds: Sequence[float | None]) -> bool:

@@ -30,7 +30,12 @@ from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.measuring import measure, resume
 from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._campaign.earlier_path import check_path_of_run, pass_on_earlier_paths
-from mmrange.procedures._campaign.expectations import check_limits, check_of_mask, figures_of
+from mmrange.procedures._campaign.expectations import (
+    check_limits,
+    check_of_mask,
+    figures_of,
+    kept_checks_of_mask,
+)
 from mmrange.procedures._campaign.held_range import HeldRange
 from mmrange.procedures._campaign.outside import notify
 from mmrange.procedures._campaign.schedule import Slot, ordered, timeline
@@ -346,9 +351,7 @@ class Runner:
             record.keep_findings(distinct([*collector.findings, *result.findings]))
             send_all(collector, worst_first(result.findings))
         pass_on_earlier_paths(task, record, self.records)
-        # A step that was done earlier keeps the verdicts of its mask. Those of `expect` are given anew.
-        of_mask = [check for check in record.checks if "text" in check]
-        record.checks = [*of_mask, *check_limits(task.step, record)]
+        record.checks = [*kept_checks_of_mask(record), *check_limits(task.step, record)]
         return record
 
     def _measure(self, task: Task, listener: Listener) -> Record:
