@@ -225,7 +225,7 @@ def queue_and_land_the_probe(person, shoot, folder: Path) -> None:
     shoot(person, "queue")
     person.go("Range")
     person.click("Edit…")
-    editor = person.dialog("Edit")
+    editor = person.dialog("Set up")
     shoot(person, "range-editor", editor)
     editor.reject()
     person.choose(person.range.choice._setup, "on-wafer")

@@ -59,6 +59,7 @@ def measure(
         )
         check_output(path, overwrite, [*inputs, *(Path(each) for each in other_inputs if each)])
         plan = make_plan(scan, range_file, lambda: listener(Phase("Planning")))
+        listener(Phase(""))  # or a manual step would be headed "Planning"
         send_all(listener, check_antenna_size(scan, range_file))  # not stored: the analyses judge the data
         if calibration:
             plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))
