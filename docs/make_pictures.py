@@ -229,6 +229,7 @@ def queue_and_land_the_probe(person, shoot, folder: Path) -> None:
     shoot(person, "range-editor", editor)
     editor.reject()
     person.choose(person.range.choice._setup, "on-wafer")
+    person.settle()
     person.click("Land probe")
     person.confirm_hook()
     person.question()

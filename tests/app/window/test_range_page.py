@@ -21,7 +21,7 @@ def test_a_check_shows_the_direct_path_at_its_delay_and_a_coarse_sweep_says_that
     assert delay_ns[level_db.argmax()] == pytest.approx(0.601, abs=0.003)  # 180.126 mm of air
     assert plot._titles[0] == "Delay (ns)"
     person.station.live = Sweep(start=220e9, stop=330e9, points=21, if_bandwidth=1000)
-    person.wait(lambda: "aliased: the step folds it every 0.182 ns" in plot._titles[0])
+    person.wait(lambda: "aliased every 0.182 ns" in plot._titles[0])
 
 
 def test_a_controller_that_falls_silent_leaves_a_button_to_connect(start, monkeypatch):

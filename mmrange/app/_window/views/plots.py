@@ -241,7 +241,7 @@ class TracePlot(Plot):
         direct_s = self.context.station.range_file.settings.radius / SPEED_OF_LIGHT
         if direct_s < 0.9 * period_s:  # the last tenth is drawn before zero
             return "Delay (ns)"
-        return f"Delay (ns), aliased: the step folds it every {period_s * 1e9:.3g} ns"
+        return f"Delay (ns), aliased every {period_s * 1e9:.3g} ns"
 
     def _show_tones(self, swept: Swept) -> None:
         """Draw a line for each tone, as a spectrum analyser shows them."""
