@@ -63,9 +63,9 @@ def remove_step(path: Path, name: str) -> None:
         names.append(f"{name}-report")
     numbers = set(map(campaign.number_of, names))
     for step in campaign.steps.values():
-        if campaign.number_of(step.name) not in numbers and numbers & set(
-            map(campaign.number_of, step.needs)
-        ):
+        stays = campaign.number_of(step.name) not in numbers
+        needed = {campaign.number_of(each) for each in step.needs}
+        if stays and needed & numbers:
             raise InputError(f"The step {step.name} needs {name}", remedy="change or remove that one first")
     kept = [place for place in range(len(campaign.settings.step)) if place + 1 not in numbers]
     if not kept:
@@ -104,7 +104,8 @@ def _mounts(campaign: CampaignFile) -> dict[int, str | None]:
     mount = None
     for step in campaign.steps.values():
         if step.do.strip().lower() == "scan":
-            mount = mounts[campaign.number_of(step.name) - 1] = step.mount or mount
+            mount = step.mount or mount
+            mounts[campaign.number_of(step.name) - 1] = mount
     return mounts
 
 
