@@ -31,6 +31,7 @@ from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.noise import hidden_errors, how_to_lower_noise, is_measured, noise_rms
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, among, note
+from mmrange.data._spread import evenly_spread
 from mmrange.data._transformed import ERROR
 
 _TRIED_FREQUENCIES = 12
@@ -82,7 +83,7 @@ class JudgedBeam:
         """The rms of a sample's noise, or of the noise that is as bad as its strays. Zero where none is known."""
         self.reading = read_beam(power, self.noise, planes)
 
-        columns = np.unique(np.linspace(0, power.count - 1, _TRIED_FREQUENCIES).round().astype(np.intp))
+        columns = evenly_spread(power.count, _TRIED_FREQUENCIES)
         far = far_surface(measurement, power, noise, columns) if shows_distance(measurement, power) else None
         self._trials = Trials(power, self.reading, self.noise, columns, far.surface if far else None)
         self.estimates = estimates(self._trials)

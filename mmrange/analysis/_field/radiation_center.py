@@ -16,6 +16,7 @@ from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._field.phase_fit import shortening, wavenumber
 from mmrange.analysis._result import Complex, Index, Real
+from mmrange.data._spread import evenly_spread
 
 _FREQUENCIES = 5
 _LEAST_COHERENCE = 0.5  # neighbours then differ by 60°
@@ -76,7 +77,7 @@ class Location(NamedTuple):
 
 def spread_over(count: int, most: int = _FREQUENCIES) -> Index:
     """A few of a sweep's frequencies, which stand for all. Both ends are among them."""
-    return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))
+    return evenly_spread(count, most)
 
 
 def mountings_of(field: Field) -> list[tuple[Index, Surface]]:

@@ -22,6 +22,7 @@ from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError
 from mmrange.data._history import steps_of
 from mmrange.data._settings.minimal_grid import MEASURED_SHARE
+from mmrange.data._spread import evenly_spread
 from mmrange.data._transformed import PER_M_OF_RADIUS, is_transformed, record_of
 
 COVERAGE_FACTOR = 1.96
@@ -179,7 +180,7 @@ class Evidence:
 
         It is over (xyz, frequency), and is fitted at a few frequencies only.
         """
-        some = np.unique(np.linspace(0, self.frequency_hz.size - 1, 3).round().astype(int))
+        some = evenly_spread(self.frequency_hz.size, 3)
         with contextlib.suppress(InputError):
             found = phase_center(self.measurement.isel(frequency_hz=some))
             center_m = np.array(

@@ -12,6 +12,7 @@ from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.shadow import Sector, sectors_of, shadowed
 from mmrange.analysis._field.validity import invalid_sectors
 from mmrange.analysis._result import Real, decibels
+from mmrange.data._spread import evenly_spread
 
 FEWEST_AZIMUTHS = 12
 """With fewer, a pattern is a set of cuts, and a map or a surface of it would mislead."""
@@ -65,7 +66,7 @@ class Sky:
     def lattice(self, level_db: Real) -> tuple[Real, Real, Real]:
         """θ, φ and the level at the corners of at most 45 × 72 quadrilaterals, for a surface."""
         assert self.grid
-        rows = np.unique(np.linspace(0, self.grid.shape[0] - 1, 46).round().astype(int))
+        rows = evenly_spread(self.grid.shape[0], 46)
         columns = np.arange(0, 361, 5)
         _, _, cells = self.cells(level_db)
         theta, phi = np.broadcast_arrays(self.grid.theta_deg[rows, None], 1.0 * columns)

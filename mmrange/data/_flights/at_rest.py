@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from mmrange.data._blas_threads import one_blas_thread
 from mmrange.data._flights import series
-from mmrange.data._flights.plain_fits import plain_fits, spread_columns
+from mmrange.data._flights.plain_fits import plain_fits
 from mmrange.data._flights.records import Complex, Real, Timing
 from mmrange.data._flights.samples import Samples
 from mmrange.data._flights.series import LEAST_NOISE, TINY, power
 from mmrange.data._flights.verdict import Verdict
+from mmrange.data._spread import evenly_spread
 
 _FREQUENCIES = 24
 _SIGMAS = 3.0
@@ -43,7 +44,7 @@ class RestCheck:
         self._samples = samples
         self._timing = timing
         self._verdict = verdict
-        self._columns = columns = spread_columns(len(timing.delay_s), _FREQUENCIES)
+        self._columns = columns = evenly_spread(len(timing.delay_s), _FREQUENCIES)
         with one_blas_thread():
             self._fits = plain_fits(samples, timing, columns)
         self._peak = np.asarray(verdict.judged_by)[columns]

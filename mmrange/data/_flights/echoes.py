@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from mmrange.data._flights.plain_fits import PlainFit, plain_fits, spread_columns
+from mmrange.data._flights.plain_fits import PlainFit, plain_fits
 from mmrange.data._flights.records import Real, Timing
 from mmrange.data._flights.samples import Samples
 from mmrange.data._flights.series import TINY, aligned_power, power
+from mmrange.data._spread import evenly_spread
 
 STRONGEST_DB = -20.0
 """Of the peak. A stronger residual is no ordinary echo."""
@@ -35,7 +36,7 @@ class Residual:
     def __init__(self, samples: Samples, timing: Timing, peak_power: Real) -> None:
         self._samples = samples
         self._timing = timing
-        self._columns = spread_columns(peak_power.size, _FREQUENCIES)
+        self._columns = evenly_spread(peak_power.size, _FREQUENCIES)
         self._peak = peak_power[self._columns]
         self._fits = plain_fits(samples, timing, self._columns)
 

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mmrange.data._flights import series
 from mmrange.data._flights.records import Complex, Index, Real, Timing
 from mmrange.data._flights.samples import Samples
@@ -28,11 +26,6 @@ class PlainFit(NamedTuple):
     def residual_power(self) -> float:
         """For each spare sample."""
         return float(series.power(self.left).sum()) / max(self.smoother.spare, 1e-3)
-
-
-def spread_columns(frequencies: int, most: int) -> Index:
-    """The places of at most so many frequencies, spread evenly over a sweep."""
-    return np.unique(np.linspace(0, frequencies - 1, most).round().astype(np.intp))
 
 
 def plain_fits(samples: Samples, timing: Timing, columns: Index, of_orders: float = 1.0) -> list[PlainFit]:

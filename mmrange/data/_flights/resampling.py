@@ -11,10 +11,10 @@ import numpy as np
 
 from mmrange.data._flights import series
 from mmrange.data._flights.jumps import Jump, find_jump
-from mmrange.data._flights.plain_fits import spread_columns
 from mmrange.data._flights.records import Complex, Index, Real, Timing
 from mmrange.data._flights.samples import Samples
 from mmrange.data._flights.series import TINY, Smoother, power
+from mmrange.data._spread import evenly_spread
 
 _PILOTS = 7
 _FIRST_NOISE_SHARE = 1e-9
@@ -93,7 +93,7 @@ class _Pilots:
 
     def __init__(self, samples: Samples, timing: Timing, frequency_hz: Real) -> None:
         self._samples = samples
-        self._columns = spread_columns(frequency_hz.size, _PILOTS)
+        self._columns = evenly_spread(frequency_hz.size, _PILOTS)
         self._angles = samples.angles(timing, self._columns)
         self._middle_s = float(samples.middle_s.mean())
         self._duration_s = max(float(np.ptp(samples.middle_s)), 1e-9)

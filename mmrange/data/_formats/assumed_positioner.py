@@ -13,6 +13,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.az_el import frame
 from mmrange.data._formats.base import Complex, Positioner, Real, Source
 from mmrange.data._measurement import has_phase
+from mmrange.data._spread import evenly_spread
 from mmrange.data._wording import option
 
 _POINTING = (
@@ -121,7 +122,7 @@ def _differing(measurement: xr.Dataset) -> list[tuple[str, ...]]:
     if _displacement_rad(az_deg, el_deg).max() < _SAME_DIRECTION_RAD:
         return []
     s21 = measurement["s21"].values
-    columns = np.unique(np.linspace(0, s21.shape[1] - 1, _MOST_FREQUENCIES).round().astype(int))
+    columns = evenly_spread(s21.shape[1], _MOST_FREQUENCIES)
     found: set[tuple[str, ...]] = set()
     for values in np.nan_to_num(s21[:, columns].T, posinf=0, neginf=0):
         if not values.any():

@@ -10,6 +10,7 @@ import numpy as np
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.records import Point
 from mmrange.data._runs.run_file import RunFile
+from mmrange.data._spread import evenly_spread
 
 SIZE = 250
 """Both coordinates run from 0 to this."""
@@ -94,7 +95,7 @@ def _on_rows(point: Point) -> list[tuple[str, float]]:
 
 
 def _spread(count: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, _MOST_PLACES).round().astype(int))
+    return evenly_spread(count, _MOST_PLACES)
 
 
 def _scaled(caption: str, places: np.ndarray, power: np.ndarray, top: float | None = None) -> Thumbnail:

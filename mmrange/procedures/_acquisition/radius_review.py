@@ -3,13 +3,12 @@
 import contextlib
 from pathlib import Path
 
-import numpy as np
-
 from mmrange.data._errors import MmrangeError
 from mmrange.data._findings import Finding
 from mmrange.data._history import findings_of
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.scan_file import PatternScan, Scan
+from mmrange.data._spread import evenly_spread
 
 _FREQUENCIES = 24
 _STATES = 3
@@ -30,23 +29,18 @@ def review_radius(scan: Scan, path: Path) -> list[Finding]:
     from mmrange.data._formats.base import ReadOptions
     from mmrange.data._states import states_of
 
-    with contextlib.suppress(
-        MmrangeError, MemoryError
-    ):  # the run is complete, whatever its analysis will say
+    # The run is complete, whatever its analysis will say.
+    with contextlib.suppress(MmrangeError, MemoryError):
         with RunFile(path) as stored:
             swept_hz = stored.info["frequency_hz"]
-        tried_hz = tuple(swept_hz[number] for number in _spread(len(swept_hz), _FREQUENCIES))
+        tried_hz = tuple(swept_hz[number] for number in evenly_spread(len(swept_hz), _FREQUENCIES))
         run = read_measurement(path, ReadOptions(frequencies_hz=tried_hz))
         states = states_of(run)
-        tried = [states[number] for number in _spread(len(states), _STATES)]
-        for part in [part for _, part in each_state(run, tried)] or [run]:
-            if found := [
-                each for each in findings_of(prepare(part, parallax=False)) if each.code == TOO_SMALL
-            ]:
-                return found
+        tried = [states[number] for number in evenly_spread(len(states), _STATES)]
+        patterns = [pattern for _, pattern in each_state(run, tried)] or [run]
+        for pattern in patterns:
+            findings = findings_of(prepare(pattern, parallax=False))
+            too_small = [finding for finding in findings if finding.code == TOO_SMALL]
+            if too_small:
+                return too_small
     return []
-
-
-def _spread(count: int, most: int) -> list[int]:
-    """At most so many numbers below `count`, with the first and the last."""
-    return [round(number) for number in np.linspace(0, count - 1, min(most, count))]

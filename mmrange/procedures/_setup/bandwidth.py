@@ -11,6 +11,7 @@ from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.data._settings.axes import MICROSCOPE, ROTARY_AXES
 from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._spread import evenly_spread
 from mmrange.procedures._acquisition.state_keeper import StateKeeper
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.placing import Placer
@@ -112,7 +113,7 @@ def _trial_places(plan: Plan) -> list[Point]:
 def _trial_states(plan: Plan) -> list[States]:
     """Some states from all over the scan, with its first and its last."""
     every = list(dict.fromkeys(point.states for point in plan.points))
-    chosen = np.linspace(0, len(every) - 1, min(len(every), _MOST_STATES)).round().astype(int)
+    chosen = evenly_spread(len(every), _MOST_STATES)
     return [every[i] for i in chosen]
 
 

@@ -17,6 +17,7 @@ from mmrange.data._flights.series import TINY, power
 from mmrange.data._runs.records import Measured
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
+from mmrange.data._spread import evenly_spread
 from mmrange.data._wording import option
 from mmrange.procedures._planning.choices import with_keys
 from mmrange.procedures._planning.flights import Course, FlightPlanner
@@ -177,7 +178,7 @@ def _course_of(scan: ScanFile, range_file: RangeFile) -> Course | None:
 
 
 def _spread(values: Sequence[_T], most: int) -> list[_T]:
-    return [values[round(place)] for place in np.linspace(0, len(values) - 1, min(most, len(values)))]
+    return [values[place] for place in evenly_spread(len(values), most)]
 
 
 def _pairs_deg(ring: Ring, number: int) -> list[tuple[float, float]]:

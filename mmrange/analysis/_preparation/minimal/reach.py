@@ -12,6 +12,7 @@ from mmrange.analysis._field.field import unit_vectors, values_or_zeros
 from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._preparation.minimal.measured_part import measured_part
 from mmrange.analysis._result import Complex, Real, power_of
+from mmrange.data._spread import evenly_spread
 
 _MOST_SAMPLES = 1200
 _FREQUENCIES = 4
@@ -37,7 +38,7 @@ def likely_radius_m(filled: xr.Dataset, radius_m: float, misfit: Real) -> float 
     along = np.where((measured["polarization"].values == "phi")[:, None], phi_hat, theta_hat)
 
     failing = np.flatnonzero(misfit)
-    columns = failing[np.unique(np.linspace(0, failing.size - 1, _FREQUENCIES).round().astype(int))]
+    columns = failing[evenly_spread(failing.size, _FREQUENCIES)]
     k = wavenumber(1.0) * measured["frequency_hz"].values[columns]
     distance_m = measured.attrs.get("radius_m") or math.inf
     step_m = 2 / k.max() / max(float(np.hypot(rays[:, 0], rays[:, 1]).max()), 0.1)
