@@ -20,11 +20,10 @@ from mmrange.analysis._radar.dispersion import DISPERSION
 from mmrange.analysis._stray_signals.corrections import CORRECTIONS
 from mmrange.app._figures.key_figures import key_figures
 from mmrange.app._figures.result_facts import facts_of
-from mmrange.app._figures.result_plots import draw_panels, panels_of
-from mmrange.app._figures.style import Panel, figure_warnings, rendered
 from mmrange.app._figures.tables import text_tables
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
+from mmrange.app._reports.illustrations import Illustrations, Order, illustrate, orders_of
 from mmrange.app._reports.pages import page_of
 from mmrange.app._reports.report_facts import against_truth, settings_of
 from mmrange.app._reports.report_findings import Remarks, restatements, without_folders, without_repeats
@@ -39,7 +38,7 @@ from mmrange.data._findings import (
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import source_of
 from mmrange.data._wording import option
-from mmrange.procedures._events import Listener, Phase, ignore
+from mmrange.procedures._events import Listener, ignore
 
 
 class Report(NamedTuple):
@@ -65,24 +64,6 @@ class _Section:
     """Those that name its figures."""
 
 
-class _Illustrator:
-    """Draws the figures of the sections, and keeps their files and what could not be drawn."""
-
-    def __init__(self, formats: Sequence[str]) -> None:
-        self._formats = formats
-        self.files: dict[str, bytes] = {}
-        self.findings: list[Finding] = []
-
-    def draw(self, analysis: Analysis, panel: Panel, result: xr.Dataset) -> tuple[str, str]:
-        figure = draw_panels([panel], result)
-        self.findings += figure_warnings(figure)
-        svg = rendered(figure, ".svg")
-        for suffix in self._formats:
-            content = svg if suffix == "svg" else rendered(figure, f".{suffix}")
-            self.files[f"{analysis.name}-{panel.name}.{suffix}"] = content
-        return panel.caption, base64.b64encode(svg).decode()
-
-
 def compose_report(
     measurement: xr.Dataset,
     arguments: Arguments,
@@ -102,15 +83,19 @@ def compose_report(
     sources = sources_of(measurement, arguments)
     datasets = successful(results)
     findings = [*map(findings_of, [measurement, *datasets]), _own_findings(arguments, results)]
-    illustrator = _Illustrator(figure_formats)
+    orders = {
+        analysis: orders_of(analysis, result, truth)
+        for analysis, result in results.items()
+        if isinstance(result, xr.Dataset)
+    }
+    drawn = illustrate([order for own in orders.values() for order in own], figure_formats, listener)
     sections = []
     for analysis, result in results.items():
-        listener(Phase(f"Drawing: {analysis.title}"))
         if isinstance(result, InputError):
             reason = without_folders(explanation_of(result).message, sources)
             sections.append(_Section(analysis.name, analysis.title, absent=reason))
         else:
-            sections.append(_section(analysis, result, truth, illustrator))
+            sections.append(_section(analysis, result, orders[analysis], drawn))
     frequencies = shown_frequencies(datasets[0])
     page = page_of(
         "report.html",
@@ -127,8 +112,8 @@ def compose_report(
         sections=sections,
         settings=settings_of(measurement, arguments, stated_options),
     )
-    every_finding = distinct([*without_repeats(findings), *illustrator.findings])
-    return Report(page, illustrator.files, every_finding, restatements(findings))
+    every_finding = distinct([*without_repeats(findings), *drawn.findings])
+    return Report(page, drawn.files, every_finding, restatements(findings))
 
 
 def _verdict_of(results: Results) -> dict[str, object]:
@@ -172,16 +157,14 @@ def sources_of(measurement: xr.Dataset, arguments: Arguments) -> list[str]:
     return [source_of(value) for value in values if isinstance(value, xr.Dataset)]
 
 
-def _section(
-    analysis: Analysis, result: xr.Dataset, truth: xr.Dataset | None, illustrator: _Illustrator
-) -> _Section:
+def _section(analysis: Analysis, result: xr.Dataset, orders: list[Order], drawn: Illustrations) -> _Section:
     facts = [f"{label}: {value}." for label, value in facts_of(result)]
     return _Section(
         analysis.name,
         analysis.title,
         facts=facts + _steps_shown(analysis, result),
         figures=[
-            illustrator.draw(analysis, panel, result) for panel in _panels_shown(analysis, result, truth)
+            (order.panel.caption, base64.b64encode(drawn.svgs[order.name]).decode()) for order in orders
         ],
         tables=text_tables(result),
         findings=naming(findings_of(result), "*"),
@@ -200,12 +183,3 @@ def _steps_shown(analysis: Analysis, result: xr.Dataset) -> list[str]:
     if analysis is not PREPARE:
         codes.append("transform")
     return lines + [step.message for step in steps if step.code in codes]
-
-
-def _panels_shown(analysis: Analysis, result: xr.Dataset, truth: xr.Dataset | None) -> list[Panel]:
-    panels = panels_of(result, truth)
-    if analysis is GAIN:  # the pattern's section shows the others, in dBi too
-        panels = [panel for panel in panels if panel.name == "gain"]
-    if result.sizes["frequency_hz"] == 1:
-        panels = [panel for panel in panels if not panel.over_frequency]
-    return panels
