@@ -1,8 +1,9 @@
 """What a format is, and what its reader is given."""
 
+import contextlib
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -132,6 +133,16 @@ class Source:
         """The refusal of this file. `line` counts from zero."""
         place = str(self.path) if line is None else f"{self.path}, line {line + 1}"
         return placed(InputError(problem, remedy=remedy), f"{place}: ")
+
+    @contextlib.contextmanager
+    def read_by_library(self, kind: str, *, remedy: str) -> Iterator[None]:
+        """Refuse the file if another project's reader fails on it. Those raise many types for a damaged file."""
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            raise self.error(f"it cannot be read as {kind} ({error})", remedy=remedy) from None
 
     def check_size(self, samples: float, line: int | None = None) -> None:
         if samples > MAX_SAMPLES:

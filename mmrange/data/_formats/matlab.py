@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes, write_bytes
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import Format, Source, dropped
@@ -74,17 +73,11 @@ def _load(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat
 
     raw = read_bytes(source.path)
-    try:
+    with source.read_by_library("a MATLAB file", remedy="save it with -v7"):
         check_declared(source, declared_in_mat(raw))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return dict(loadmat(cast(Any, io.BytesIO(raw)), simplify_cells=True))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # scipy raises many types for a damaged file
-        raise source.error(
-            f"it cannot be read as a MATLAB file ({error})", remedy="save it with -v7"
-        ) from None
 
 
 def _read(source: Source) -> xr.Dataset:

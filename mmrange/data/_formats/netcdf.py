@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from mmrange import __version__
-from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import Format, Source
@@ -55,7 +54,7 @@ def _declared_in_classic(path: Path) -> list[Declared]:
 
 def _load(source: Source) -> xr.Dataset:
     is_classic = source.head.startswith(_CLASSIC)
-    try:
+    with source.read_by_library("netCDF", remedy="write or copy it again"):
         declared = _declared_in_classic(source.path) if is_classic else _declared_in_hdf5(source.path)
         source.check_size(max((variable.values for variable in declared), default=0))
         check_declared(source, declared)
@@ -65,12 +64,6 @@ def _load(source: Source) -> xr.Dataset:
             decode_times=False,
             decode_timedelta=False,
         )
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the HDF5 library raises many types for a damaged file
-        raise source.error(
-            f"it cannot be read as netCDF ({error})", remedy="write or copy it again"
-        ) from None
 
 
 def is_netcdf(source: Source) -> bool:

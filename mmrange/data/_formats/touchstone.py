@@ -202,12 +202,9 @@ def _read_columns(source: Source) -> SParameters:
         lines = [line.replace("21_12", "12_21") for line in lines]
     text = io.StringIO("\n".join(lines) + "\n")
     text.name = "network.ts" if keywords else f"network.s{ports}p"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            frequency_hz, s = Touchstone(text).get_sparameter_arrays()
-    except Exception as error:  # scikit-rf has no error type of its own
-        raise source.error(f"it cannot be read as Touchstone ({error})", remedy="export it again") from None
+    with source.read_by_library("Touchstone", remedy="export it again"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        frequency_hz, s = Touchstone(text).get_sparameter_arrays()
     stated = re.search(r"\[number of frequencies\]\s*(\d+)", keywords)
     if not np.isfinite(s).all():
         raise source.error("its values give no finite S-parameters", remedy="export it as S-parameters")

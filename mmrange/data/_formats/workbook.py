@@ -45,17 +45,13 @@ def _lines_in(source: Source) -> list[str]:
     """The chosen sheet, with semicolons between its cells."""
     if source.head.startswith(_OLD_EXCEL):
         raise source.error("it is an old or protected workbook", remedy="save it as .xlsx or CSV")
-    with within_memory(source):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-                return _chosen_sheet(source)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # zipfile, the XML parser and openpyxl each have their own types
-            raise source.error(
-                f"it cannot be read as a workbook ({error})", remedy="save it again as .xlsx or CSV"
-            ) from None
+    with (
+        within_memory(source),
+        source.read_by_library("a workbook", remedy="save it again as .xlsx or CSV"),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        return _chosen_sheet(source)
 
 
 def _chosen_sheet(source: Source) -> list[str]:

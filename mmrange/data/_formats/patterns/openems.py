@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT, far_field
@@ -33,16 +32,12 @@ def _recognises(source: Source) -> bool:
 def _read(source: Source) -> xr.Dataset:
     import h5py
 
-    with within_memory(source):
-        try:
-            with h5py.File(source.path, "r") as file:
-                return _measurement_of(source, file)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # the HDF5 library raises many types for a damaged file
-            raise source.error(
-                f"it cannot be read as a far field of openEMS ({error})", remedy="write or copy it again"
-            ) from None
+    with (
+        within_memory(source),
+        source.read_by_library("a far field of openEMS", remedy="write or copy it again"),
+        h5py.File(source.path, "r") as file,
+    ):
+        return _measurement_of(source, file)
 
 
 def _check_sizes(source: Source, file: Any) -> None:
