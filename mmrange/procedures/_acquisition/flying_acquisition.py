@@ -16,23 +16,17 @@ from mmrange.procedures._acquisition.flier import Flier, Flown
 from mmrange.procedures._acquisition.flight_sweeper import FlightSweeper
 from mmrange.procedures._acquisition.pattern_acquisition import PatternAcquisition
 from mmrange.procedures._acquisition.recorder import Recorder
+from mmrange.procedures._acquisition.setbacks import RadiusDoubt, Recalibrations, Retries
 from mmrange.procedures._acquisition.timing_keeper import TimingKeeper
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.flights import Course, FlightPlanner
 from mmrange.procedures._planning.upcoming import Upcoming
 
-_TRIES = 2
-_STEPPED_IN_A_ROW = 3
-"""After so many stretches in a row that had to be stepped, only one in so many gets a single try."""
 _MOST_OVERSPEED = 1.05
 _FAILED_ADVICE = (
     "The run's log says why. If the room's echoes are the cause, raise the scan's `tolerance` above them."
 )
-_MOST_CALIBRATIONS = 4
-"""In one session."""
-_THINNED_FAILURES = 2
-"""After so many stretches that passed only unthinned, the antenna's radius is no longer believed."""
 
 
 class FlyingAcquisition(PatternAcquisition):
@@ -46,12 +40,13 @@ class FlyingAcquisition(PatternAcquisition):
         self._planner = FlightPlanner(scan.settings, guard.settings, meter.pace)
         self._flier = Flier(guard, self._placer, meter, recorder, scan.settings.tolerance)
         self._timings = TimingKeeper(guard, meter, self._flier, recorder)
-        self._failed = [
+        self._retries = Retries(
             stored.flight.points
             for stored in self._run.flights()
             if stored.outcome and stored.outcome.result == REJECTED
-        ]
-        """The points of each flight that has failed, in earlier sessions too."""
+        )
+        self._recalibrations = Recalibrations()
+        self._radius_doubt = RadiusDoubt()
         self._echo_db = {
             next(self._run.plan(stored.flight.first_point)).states: stored.outcome.echo_db
             for stored in self._run.flights()
@@ -60,14 +55,6 @@ class FlyingAcquisition(PatternAcquisition):
         """The level of the room's echoes in each state, where a flight has shown them above the tolerance."""
         self._step_until = 0
         """The points before this number are stepped."""
-        self._stepped_in_a_row = 0
-        self._has_stepped = False
-        self._calibrations = 0
-        self._calibrated_on: int | None = None
-        """The first point of the stretch on which the timing was last calibrated."""
-        self._thinned_failure: int | None = None
-        """The first point of the latest stretch whose thinned flight left a residual."""
-        self._thinned_failures = 0
         self._peak_power: dict[States, NDArray[np.float64]] = {}
         """At each frequency. The tolerance counts from it."""
         for _, point, reading, _ in self._run.measured(self._earlier):
@@ -93,10 +80,10 @@ class FlyingAcquisition(PatternAcquisition):
         index, _ = upcoming.first
         if index < self._step_until:
             return super().measure_batch(upcoming)
-        failures = sum(index in points for points in self._failed)
+        is_first_try = not self._retries.failures_at(index)
         self._planner.pace = self._sweeper.pace
         count, course = self._planner.choose(
-            upcoming, self._guard.router(), self._guard.pose(), thinned=not failures
+            upcoming, self._guard.router(), self._guard.pose(), thinned=is_first_try
         )
         if course is None:
             self._step_until = index + count
@@ -105,16 +92,11 @@ class FlyingAcquisition(PatternAcquisition):
             return self._give_up(
                 index, course, "The controller cannot turn the axis slowly enough for a flight"
             )
-        if failures >= self._tries():
+        if self._retries.are_used_up_at(index):
             return self._give_up(index, course, "No flight has passed", _FAILED_ADVICE)
         if self._timings.timing(course.stretch.axis) is None:
             return Batch(0, self._calibrate(index, course))
         return self._fly(index, course)
-
-    def _tries(self) -> int:
-        if self._stepped_in_a_row < _STEPPED_IN_A_ROW:
-            return _TRIES
-        return 0 if self._stepped_in_a_row % _STEPPED_IN_A_ROW else 1
 
     def _is_too_slow(self, course: Course) -> bool:
         """Whether the controller would go faster than it is told, and so leave too few sweeps."""
@@ -132,15 +114,15 @@ class FlyingAcquisition(PatternAcquisition):
         assert flown.outcome
         self._recorder.log("flight", f"The flight {_where(course)} does not count. {flown.outcome.reason}")
         cause = verdict.problem if verdict else None
-        if verdict and cause in ("timing", "turned") and self._may_calibrate_on(index):
+        if verdict and cause in ("timing", "turned") and self._recalibrations.are_allowed_on(index):
             if cause == "turned":
                 self._discard_timing(course.stretch.axis, verdict.reason)
             slope = np.square(np.abs(np.diff(verdict.s21, axis=0))).sum(axis=1)
             self._calibrate(index, course, centre=int(np.nan_to_num(slope).argmax()))
             return Batch(0, 0.0)
-        self._failed.append(numbers)
+        self._retries.note_failed(numbers)
         if cause == "residual" and self._planner.thins and course.radius_m:
-            self._thinned_failure = index
+            self._radius_doubt.note_thinned_residual(index)
         return Batch(0, 0.0)
 
     def _judge(self, course: Course, flown: Flown) -> Verdict | None:
@@ -192,7 +174,7 @@ class FlyingAcquisition(PatternAcquisition):
 
     def _accept(self, numbers: range, course: Course, flown: Flown, verdict: Verdict) -> None:
         """Take in the points of a flight that is stored."""
-        self._stepped_in_a_row = 0
+        self._retries.note_passed()
         self._passed = numbers.stop
         self._watch.remember_flight(course.points, verdict.s21, verdict.s11)
         for number, point, s21 in zip(numbers, course.points, verdict.s21, strict=True):
@@ -208,13 +190,12 @@ class FlyingAcquisition(PatternAcquisition):
             self._recorder.log("flight", message)
         if verdict.echo_db is not None:
             self._echo_db[course.points[0].states] = verdict.echo_db
-        if self._thinned_failure == numbers.start and not verdict.is_echo:
-            self._doubt_the_radius()
+        if not verdict.is_echo:
+            self._radius_doubt.note_passed(numbers.start)
+        if self._planner.thins and self._radius_doubt.rules_out_thinning:
+            self._stop_thinning()
 
-    def _doubt_the_radius(self) -> None:
-        self._thinned_failures += 1
-        if self._thinned_failures < _THINNED_FAILURES:
-            return
+    def _stop_thinning(self) -> None:
         self._planner.thins = False
         message = (
             "The pattern has more detail than `antenna.radius` allows, so from here on no flight is thinned. Whatever "
@@ -222,32 +203,26 @@ class FlyingAcquisition(PatternAcquisition):
         )
         self._recorder.warn(warning("flight-radius", message))
 
-    def _may_calibrate_on(self, index: int) -> bool:
-        return self._calibrated_on != index and self._calibrations < _MOST_CALIBRATIONS
-
     def _calibrate(self, index: int, course: Course, centre: int | None = None) -> float:
         """Calibrate the timing on a stretch, again if it has a `centre`. Returns the time that this should take."""
         courses = self._planner.calibration(course, centre, thinned=centre is None)
-        self._calibrations += 1
-        if centre is not None:
-            self._calibrated_on = index
+        self._recalibrations.note_calibration(index, is_repeat=centre is not None)
         if failure := self._timings.calibrate(courses):
             self._recorder.log("timing", f"The timing calibration has failed. {failure}")
-            self._failed.append(range(index, index + len(course.points)))
+            self._retries.note_failed(range(index, index + len(course.points)))
             return 0.0
         return sum(each.duration_s for each in courses)
 
     def _give_up(self, index: int, course: Course, cause: str, advice: str = "") -> Batch:
         """Leave a stretch to be stepped."""
         self._step_until = index + len(course.points)
-        self._stepped_in_a_row += 1
         self._recorder.log("flight", f"Stepping {_where(course)}.")
-        if not self._has_stepped:
-            self._has_stepped = True
+        if not self._retries.has_given_up:
             message = (
                 f"{cause} {_where(course)}, so those points are stepped, and later ones may be. {advice}"
             )
             self._recorder.warn(note("flight-stepped", message))
+        self._retries.note_given_up()
         return Batch(0, 0.0, delay_s=self._planner.stepping_s(course.stretch) - course.duration_s)
 
     def _take_in(self, index: int, point: Point, s21: Trace, s11: Trace) -> None:
