@@ -175,11 +175,10 @@ class _Checker:
             ) from None
 
     def _action_of(self, step: Step) -> Action:
-        words = " ".join(step.do.lower().replace("analyse", "analyze").replace(".", " ").split())
-        if words in self._known_actions:
-            return self._known_actions[words]
+        if step.action in self._known_actions:
+            return self._known_actions[step.action]
         remedy = "write scan, calibrate, analyze, correct, transform, export, compare or report"
-        if close := difflib.get_close_matches(words, self._known_actions, n=1):
+        if close := difflib.get_close_matches(step.action, self._known_actions, n=1):
             remedy = f"did you mean {close[0]!r}?"
         raise self._campaign.refusal(step, "do", f"{step.do!r} is not something to do", remedy=remedy)
 

@@ -79,6 +79,12 @@ class Bounds(Settings):
         return self
 
 
+def action_named(do: str) -> str:
+    """A step's `do` in the one spelling that its action has, like "analyze gain" for "Analyse.gain"."""
+    words = do.lower().replace("analyse", "analyze").replace(".", " ").split()
+    return " ".join(words)
+
+
 class Step(Settings):
     """One [[step]] table. With `for_each`, it stands for several steps."""
 
@@ -107,6 +113,15 @@ class Step(Settings):
         if not (isinstance(expect, dict) and all(isinstance(each, dict) for each in expect.values())):
             return expect
         return {key: {end: bound(key, value) for end, value in ends.items()} for key, ends in expect.items()}
+
+    @property
+    def action(self) -> str:
+        return action_named(self.do)
+
+    @property
+    def verb(self) -> str:
+        """The first word of its action."""
+        return self.action.partition(" ")[0]
 
     @property
     def inputs(self) -> list[str]:

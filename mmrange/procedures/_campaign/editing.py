@@ -103,7 +103,7 @@ def _mounts(campaign: CampaignFile) -> dict[int, str | None]:
     mounts = {}
     mount = None
     for step in campaign.steps.values():
-        if step.do.strip().lower() == "scan":
+        if step.action == "scan":
             mount = step.mount or mount
             mounts[campaign.number_of(step.name) - 1] = mount
     return mounts

@@ -11,7 +11,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import naming, only_warnings
 from mmrange.data._settings.campaign_file import Step
 from mmrange.procedures._campaign.earlier_path import EARLIER_PATH
-from mmrange.procedures._campaign.state import Figures, LimitCheck, Record
+from mmrange.procedures._campaign.state import Figures, LimitCheck, Record, is_of_a_mask
 
 _MOST_VALUES = 5000
 
@@ -73,7 +73,7 @@ def check_of_mask(limit: Mapping[str, Any]) -> LimitCheck:
 def kept_checks_of_mask(record: Record) -> list[LimitCheck]:
     """A step keeps its mask's verdicts from when it was done. A receive path that has changed since is a doubt."""
     inherited = [EARLIER_PATH] if any(finding.code == EARLIER_PATH for finding in record.findings) else []
-    checks = [check.copy() for check in record.checks if "text" in check]
+    checks = [check.copy() for check in record.checks if is_of_a_mask(check)]
     for check in checks:
         own = [doubt for doubt in check.get("doubts", []) if doubt != EARLIER_PATH]
         check["doubts"] = own + inherited

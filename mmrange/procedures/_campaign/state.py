@@ -55,6 +55,11 @@ class LimitCheck(TypedDict):
     """For a limit of a mask, how it has turned out. The figure is then its worst margin."""
 
 
+def is_of_a_mask(check: LimitCheck) -> bool:
+    """Whether it is a mask's limit, and not one of `expect`. In `campaign.json`, only those have a `text`."""
+    return "text" in check
+
+
 @dataclass
 class Record:
     """How one step has gone."""
@@ -109,7 +114,7 @@ class Record:
 
     def check_text(self, check: LimitCheck) -> str:
         """How one of its limits has turned out, as a sentence."""
-        if "text" in check:
+        if is_of_a_mask(check):
             return f"{check['text']}."
         return _check_text(check, self.bounds.get(check["name"], [None, None]))
 

@@ -107,8 +107,9 @@ def scan(name, **more):
     return {"name": name, "do": "scan", "file": "scan.toml", **more}
 
 
-def test_a_scan_keeps_its_antenna_when_others_move_or_go(tmp_path):
-    steps = scan("a", mount="Mount A"), scan("a2"), scan("b", mount="Mount B")
+@pytest.mark.parametrize("spelling", ["scan", " Scan."])
+def test_a_scan_keeps_its_antenna_when_others_move_or_go(tmp_path, spelling):
+    steps = scan("a", mount="Mount A"), scan("a2", do=spelling), scan("b", mount="Mount B")
     path = write_steps(tmp_path / "c.toml", *steps)
     move_step(path, "a2", 1)
     assert [(name, step["mount"][-1]) for name, step in steps_in(path).items()] == [

@@ -86,7 +86,7 @@ class StepDialog(DraftDialog):
             if verb == "scan":
                 step["mount"] = queue.planned().mount
             return step
-        measured = [name for name, each in steps.items() if each.do.split()[0].lower() in _MAKE_PATTERNS]
+        measured = [name for name, each in steps.items() if each.verb in _MAKE_PATTERNS]
         if verb in ("report", "analyze"):
             step["options"] = {"gain-standard": True}
         return step | ({"file": f"@{measured[-1]}"} if measured else {}) | {"on_failure": "skip"}

@@ -26,7 +26,7 @@ from mmrange.app._window.forms.setup.step_options import (
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import button, column, group, holder, row
 from mmrange.data._errors import MmrangeError
-from mmrange.data._settings.campaign_file import CampaignFile
+from mmrange.data._settings.campaign_file import CampaignFile, action_named
 from mmrange.procedures._campaign.task import WRITE_MEASUREMENTS
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ _WITHOUT_FIELDS = ("set", "for_each", "after")
 
 def words_of(step: Mapping[str, object]) -> str:
     """What a step does, spelt as the actions are."""
-    return " ".join(str(step["do"]).lower().replace("analyse", "analyze").replace(".", " ").split())
+    return action_named(str(step["do"]))
 
 
 class StepSheet(Sheet):
@@ -74,9 +74,7 @@ class StepSheet(Sheet):
         self._first_file = self.step.get("file")
         steps = campaign.steps.values() if campaign else ()
         self._others = {
-            step.name: words_of({"do": step.do}).partition(" ")[0]
-            for step in steps
-            if campaign and campaign.number_of(step.name) != place + 1
+            step.name: step.verb for step in steps if campaign and campaign.number_of(step.name) != place + 1
         }
         self.options: OptionForm | None = None
         self._shows_every_option = False
