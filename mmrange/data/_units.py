@@ -16,6 +16,7 @@ Number = Union[float, "np.floating[Any]", "np.integer[Any]"]
 """What the public functions take for one number."""
 
 SPEED_OF_LIGHT = 299_792_458.0
+_ROUNDING_ERROR = 1e-9  # of the last digit, so that a value that is round already stays as it is
 
 _LENGTH = {"m": "1", "cm": "1e-2", "mm": "1e-3", "um": "1e-6", "nm": "1e-9", "in": "0.0254"}
 _ANGLE = {"deg": "1", "rad": repr(math.degrees(1))}
@@ -84,6 +85,22 @@ def parse_option(name: str, text: str, unit: str) -> float:
         return parse_quantity(text, unit)
     except ValueProblem as error:
         raise InputError(f"{name}: {error.problem}", remedy=error.remedy) from None
+
+
+def rounded_down(value: float, digits: int) -> float:
+    """A positive value with so many significant digits, as a person would write it into a file."""
+    decimals = _decimals_for(value, digits)
+    return round(math.floor(value * 10.0**decimals + _ROUNDING_ERROR) / 10.0**decimals, decimals)
+
+
+def rounded_up(value: float, digits: int) -> float:
+    """Like `rounded_down`, for a value that must not come out smaller."""
+    decimals = _decimals_for(value, digits)
+    return round(math.ceil(value * 10.0**decimals - _ROUNDING_ERROR) / 10.0**decimals, decimals)
+
+
+def _decimals_for(value: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(value))
 
 
 def format_frequency(hz: float) -> str:

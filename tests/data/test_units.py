@@ -1,6 +1,6 @@
 import pytest
 
-from mmrange.data._units import format_duration, parse_quantity
+from mmrange.data._units import format_duration, parse_quantity, rounded_down, rounded_up
 
 
 @pytest.mark.parametrize(
@@ -35,3 +35,11 @@ def test_durations_never_show_sixty_minutes():
         "1 h 0 min",
         "14 h 0 min",
     ]
+
+
+@pytest.mark.parametrize(
+    ("value", "down", "up"),
+    [(0.4567, 0.45, 0.46), (0.29, 0.29, 0.29), (1.1e-3, 1.1e-3, 1.1e-3), (99.5e9, 99e9, 100e9)],
+)
+def test_rounding_to_two_digits_leaves_a_round_value_alone(value, down, up):
+    assert (rounded_down(value, digits=2), rounded_up(value, digits=2)) == (down, up)

@@ -7,12 +7,13 @@ import numpy as np
 
 from mmrange.analysis._near_field.expansion import Expansion
 from mmrange.analysis._near_field.job import Job
-from mmrange.analysis._near_field.modes import degree_for, power_by_degree
+from mmrange.analysis._near_field.modes import power_by_degree
 from mmrange.analysis._near_field.receiver import Receiver
 from mmrange.analysis._near_field.sources import Extent
 from mmrange.analysis._near_field.spherical_scan import SphericalScan
 from mmrange.analysis._near_field.whole_sphere import WholeSphere
 from mmrange.analysis._result import decibels, power_of
+from mmrange.data._settings.band_limit import degree_for
 from mmrange.data._wording import option
 
 _SMALLEST = 2.0

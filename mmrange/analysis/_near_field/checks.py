@@ -9,7 +9,6 @@ from scipy import fft
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._near_field.antenna_size import Estimate
-from mmrange.analysis._near_field.modes import degree_for
 from mmrange.analysis._near_field.receiver import Receiver
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._near_field.sources import Extent
@@ -17,6 +16,7 @@ from mmrange.analysis._near_field.spherical_scan import SphericalScan
 from mmrange.analysis._result import Complex, Real, decibels, power_of, where
 from mmrange.data import _transformed as names
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._settings.band_limit import degree_for
 from mmrange.data._wording import option
 
 _ABOVE_NOISE_DB = 6.0

@@ -23,11 +23,6 @@ _ORDERS_AT_ONCE = 16
 """An even number. Each such block leaves out the degrees below its orders."""
 
 
-def degree_for(size: float) -> int:
-    """N for sources within k r = `size` of the origin. It is likewise M for sources so near the z axis."""
-    return math.ceil(size + 3 * math.cbrt(size)) + 2
-
-
 def signed_orders(array: Complex) -> np.ndarray:
     """The m of each row of modes or of orders."""
     return np.arange(len(array)) - len(array) // 2

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrange.analysis._field.horn import Horn
-from mmrange.analysis._near_field.modes import degree_for
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._findings import Finding
 from mmrange.data._mouth import Mouth
+from mmrange.data._settings.band_limit import degree_for
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.receiving_antenna import open_waveguide_in_words
 from mmrange.data._units import SPEED_OF_LIGHT

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import fft
 from scipy.special import roots_legendre, spherical_jn
 
-from mmrange.analysis._near_field.modes import degree_for
 from mmrange.analysis._near_field.translation import quadrature
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._legendre import angular_functions_from, legendre_table
+from mmrange.data._settings.band_limit import degree_for
 
 _NODES_PER_WAVELENGTH = 3.2
 _NEGLIGIBLE_POWER = 1e-13

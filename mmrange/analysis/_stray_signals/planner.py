@@ -14,7 +14,7 @@ from mmrange.analysis._stray_signals.direct_path import NARROWEST, SKIRT, weight
 from mmrange.analysis._stray_signals.hologram import Hologram
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._units import SPEED_OF_LIGHT, rounded_down
 from mmrange.data._wording import option
 
 _BLIND_DB = -10.0
@@ -150,7 +150,7 @@ def _on_a_line(situation: Situation, method: str) -> Advice:
     longest_m = wavelength_m / (2 * max(sines))
     period_m = wavelength_m / min(sines)
     wanted = max(math.ceil(period_m / longest_m - 1e-9), 3)
-    step_m = _rounded(min(period_m / wanted, situation.reach_m[axis]))
+    step_m = rounded_down(min(period_m / wanted, situation.reach_m[axis]), digits=3)
     count = min(wanted, situation.most, int(2 * situation.reach_m[axis] / step_m + 1e-9) + 1)
     turns = step_m * _sine(hologram, situation.theta_deg, method) / wavelength_m
     advice = Advice(method, _array_factor(count, turns), {axis: (count, step_m)})
@@ -201,12 +201,6 @@ def _stray_sine(hologram: Hologram, stray: Stray, method: str) -> float:
     return abs(float(_sine(hologram, stray.theta_deg, method)))
 
 
-def _rounded(step_m: float) -> float:
-    """The step, rounded down to three digits."""
-    unit = math.pow(10, math.floor(math.log10(step_m)) - 2)
-    return math.floor(step_m / unit) * unit
-
-
 class _Steps(NamedTuple):
     """Even positions along one axis."""
 
@@ -221,7 +215,7 @@ def _steps_to_try(turns_per_m: Real, reach_m: float) -> list[_Steps]:
     half_turn_m = 1 / (2 * max(np.abs(turns_per_m).max(), 1e-9))
     grids = [(1, 0.0)]
     for count, stretch in itertools.product((2, 3, 4, 5, 7, 9), (0.7, 1, 1.4)):
-        step_m = _rounded(half_turn_m * stretch)
+        step_m = rounded_down(half_turn_m * stretch, digits=3)
         if (count - 1) * step_m / 2 <= reach_m:
             grids.append((count, step_m))
     return [_Steps(count, step_m, _array_factor(count, step_m * turns_per_m) ** 2) for count, step_m in grids]
@@ -371,7 +365,7 @@ def _over_frequency(situation: Situation, method: str) -> Advice:
         step_hz = wanted_hz / count
         half_hz = step_hz * (count // 2)
         sides_hz = half_hz, half_hz
-    step_hz = _rounded(step_hz)
+    step_hz = rounded_down(step_hz, digits=3)
     below, above = (
         min(math.ceil(side_hz / step_hz - 0.2), int(available_hz / step_hz + 1e-9))
         for side_hz, available_hz in zip(sides_hz, (centre_hz - low_hz, high_hz - centre_hz), strict=True)

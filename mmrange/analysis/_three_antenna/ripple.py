@@ -14,7 +14,7 @@ from mmrange.analysis._result import DB_PER_NEPER, Mask, Real, where
 from mmrange.analysis._three_antenna.links import GAINS
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
+from mmrange.data._units import SPEED_OF_LIGHT, format_frequency, rounded_up
 from mmrange.data._wording import option, typed_or_python
 
 _FEWEST_STEPS = 7
@@ -115,16 +115,17 @@ def check_ripple(
     if not _anywhere(large).any():
         if step_hz <= SPEED_OF_LIGHT / (4 * max(distances_m)) and np.ptp(frequency_hz) > 2 * period_hz:
             return []
+        band_hz = rounded_up(_PERIODS * period_hz, digits=2)
         message = (
             "The gains do not ripple, but this sweep may hide reflections between the antennas; "
-            f"{finer_sweep}, over {format_frequency(_rounded_up(_PERIODS * period_hz))} or more, would show them."
+            f"{finer_sweep}, over {format_frequency(band_hz)} or more, would show them."
         )
         return [note("ripple-unseen", message, GAINS)]
 
     # Noise reaches all three gains alike, though a short sweep may show less of it in one.
     keys = [key for key, ripple_db in ripples_db.items() if ripple_db.max() > _CLEAR_DB / 3]
     worst = max(keys, key=lambda key: ripples_db[key].max())
-    needed_hz = _rounded_up(_PERIODS * _period_in_steps(rests_db[worst]) * step_hz)
+    needed_hz = rounded_up(_PERIODS * _period_in_steps(rests_db[worst]) * step_hz, digits=2)
     if frequency_hz.size >= _FEWEST_STEPS and needed_hz <= min(2 * widest_hz, np.ptp(frequency_hz)):
         span = option("smooth_hz", f'"{format_frequency(needed_hz)}"', f"{needed_hz / 1e9:g}e9")
         remedy = f"{span} averages it out"
@@ -162,11 +163,6 @@ def _period_in_steps(rest_db: Real) -> float:
     size = 4 * rest_db.size
     spectrum = np.abs(np.fft.rfft(rest_db * np.hanning(rest_db.size), size))[1:]
     return size / (1 + int(np.argmax(spectrum >= spectrum.max() / 2)))
-
-
-def _rounded_up(hz: float) -> float:
-    unit_hz: float = 10 ** (math.floor(math.log10(hz)) - 1)
-    return math.ceil(hz / unit_hz) * unit_hz
 
 
 def _rounded_down(hz: float) -> float:

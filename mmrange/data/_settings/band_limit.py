@@ -31,6 +31,14 @@ def highest_order(radius_m: float, frequency_hz: float, theta_deg: float = 90.0)
     return math.ceil(size + 2.5 * math.pow(size, 1 / 3)) + 2
 
 
+def degree_for(size: float) -> int:
+    """The highest spherical mode N of sources within k r = `size`. All beyond it is below about -60 dB.
+
+    It is likewise M for sources so near the z axis.
+    """
+    return math.ceil(size + 3 * math.cbrt(size)) + 2
+
+
 def correlation(first_deg: ArrayLike, second_deg: ArrayLike, order: int) -> _Real:
     """That of the field at each of the first angles with the field at each of the second: Dirichlet's kernel."""
     turns = (np.subtract.outer(first_deg, second_deg) / 360 + 0.5) % 1 - 0.5

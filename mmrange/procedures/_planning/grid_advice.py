@@ -9,8 +9,8 @@ from mmrange.data._geometries.planar import Planar
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import MAX_POINTS, PatternScan, PlanarScan, Region, ScanFile
 from mmrange.data._settings.toml_changes import with_changes
-from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.procedures._planning.near_field_grid import NearFieldGrid, Table, steps_table, to_two_digits
+from mmrange.data._units import SPEED_OF_LIGHT, rounded_down
+from mmrange.procedures._planning.near_field_grid import NearFieldGrid, Table, steps_table
 from mmrange.procedures._planning.plan import Plan, make_plan
 from mmrange.procedures._planning.sampling import Sampling, coarse_steps, sampling_of
 
@@ -130,7 +130,7 @@ def _as_steps(angles_deg: tuple[float, ...]) -> Any:
 def _raster(scan: PatternScan | PlanarScan, settings: RangeSettings) -> Table:
     """Steps of half a wavelength over the scan's own plane, or over one that gives its cone, within the travel."""
     assert scan.antenna.radius
-    step_m = to_two_digits(SPEED_OF_LIGHT / scan.sweep.last_hz / 2)
+    step_m = rounded_down(SPEED_OF_LIGHT / scan.sweep.last_hz / 2, digits=2)
     distance_m, cone_deg = settings.radius, _CONE_OF_A_PLANE_DEG
     if isinstance(scan, PlanarScan):
         distance_m = scan.distance or distance_m

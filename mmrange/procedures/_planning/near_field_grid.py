@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from mmrange.data._settings.band_limit import degree_for
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import AnyRegion, AzElRegion, PatternScan, Region
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._units import SPEED_OF_LIGHT, rounded_down
 from mmrange.procedures._planning.sampling import azimuth_step_deg, is_cuts, subtended_deg
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.router import NoRoute
@@ -43,17 +44,6 @@ class _Arc(NamedTuple):
     is_thinned: bool = False
 
 
-def highest_order(size: float) -> int:
-    """That of an antenna whose size is k r. All that lies beyond it is below about -60 dB."""
-    return math.ceil(size + 3 * math.cbrt(size)) + 2
-
-
-def to_two_digits(step: float) -> float:
-    """A step rounded down, so that a scan file can state it."""
-    digits = 1 - math.floor(math.log10(step))
-    return round(math.floor(step * 10.0**digits + 1e-9) / 10.0**digits, digits)
-
-
 class NearFieldGrid:
     """Rings that cover a scan's own directions, in both polarisations, and are thinned where they are whole.
 
@@ -70,11 +60,11 @@ class NearFieldGrid:
         self._check = check
         self._belts = self._belts_of(pattern)
         size = 2 * math.pi * pattern.sweep.last_hz / SPEED_OF_LIGHT * self._radius_m
-        self._theta_step_deg = to_two_digits(180 / (highest_order(size) + 1))
+        self._theta_step_deg = rounded_down(180 / (degree_for(size) + 1), digits=2)
         self._margin_deg = subtended_deg(self._radius_m, settings)
         self._top_deg = min(max(belt.high_deg for belt in self._belts) + self._margin_deg, 180)
         widest_ring = math.sin(math.radians(min(self._top_deg + self._theta_step_deg, 90)))
-        needed = max(2 * highest_order(size * widest_ring) + 1, _FEWEST_AZIMUTHS)
+        needed = max(2 * degree_for(size * widest_ring) + 1, _FEWEST_AZIMUTHS)
         # An even count has each azimuth's opposite, and its step is to have at most three decimals.
         counts = range(needed + needed % 2, _THOUSANDTHS_IN_A_TURN, 2)
         self._azimuths = next((each for each in counts if _THOUSANDTHS_IN_A_TURN % each == 0), needed)

@@ -13,6 +13,7 @@ from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._preparation.minimal.measured_part import measured_part
 from mmrange.analysis._result import Complex, Real, power_of
 from mmrange.data._spread import evenly_spread
+from mmrange.data._units import rounded_up
 
 _MOST_SAMPLES = 1200
 _FREQUENCIES = 4
@@ -55,7 +56,7 @@ def likely_radius_m(filled: xr.Dataset, radius_m: float, misfit: Real) -> float 
     if np.abs(places_m).max() >= axis_m[-1]:
         return None
     reach_m = float(np.linalg.norm(places_m, axis=1).max())
-    return _rounded_up(max(_MARGIN * reach_m, _LEAST_GROWTH * radius_m))
+    return rounded_up(max(_MARGIN * reach_m, _LEAST_GROWTH * radius_m), digits=2)
 
 
 def _unexplained(s21: Complex, rays: Real, along: Real, size: float) -> Complex:
@@ -79,9 +80,3 @@ def _focused(vectors: Complex, rays: Real, k: float, axis_m: Real) -> Real:
         for height, phases in enumerate(along_z):
             power[height] += power_of((along_x * (component * phases)) @ along_y.T)
     return power
-
-
-def _rounded_up(length_m: float) -> float:
-    """To two digits."""
-    unit_m = 10.0 ** (math.floor(math.log10(length_m)) - 1)
-    return math.ceil(length_m / unit_m - 1e-9) * unit_m
