@@ -26,7 +26,12 @@ RUN_MARK = b"mmrn"
 TRACE_SUFFIX = re.compile(r"\.(s\d+p|ts|cti|citi|csv|dat|txt)", re.IGNORECASE)
 FILE_LOCKS = threading.Lock()
 """On POSIX, closing a file drops every lock that the process has on it. So no thread closes one during a commit."""
+WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
+"""Windows keeps these names for its devices, whatever their suffix."""
 
+_REFUSED_BY_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')
+_LONGEST_WINDOWS_PATH = 259
+"""Unless long paths are switched on for the PC."""
 _SCRATCH = re.compile(r"\..*\.[0-9a-f]{8}\.part", re.DOTALL)
 _ABANDONED_AFTER_S = 86_400.0
 _WAITS_S = (0.002, 0.005, 0.01, 0.02, 0.05, *[0.1] * 20)
@@ -122,8 +127,19 @@ def files_among(inputs: Iterable[Path]) -> Iterator[Path]:
             yield source
 
 
+def check_name(path: Path) -> None:
+    """On Windows, refuse a name that would mean a device, or with a colon a hidden part of another file."""
+    if sys.platform != "win32":
+        return
+    if sign := _REFUSED_BY_WINDOWS.search(path.name):
+        raise InputError(f"{path} has {sign[0]!r} in its name, which Windows forbids", remedy="leave it out")
+    if WINDOWS_DEVICE.fullmatch(path.name):
+        raise InputError(f"Windows keeps the name {path.name} for a device", remedy="choose another")
+
+
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse an output that cannot be written or would destroy something, before any work is done."""
+    check_name(path)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder", remedy="give the output a file name")
@@ -165,12 +181,19 @@ def scratch_for(path: Path) -> Iterator[Path]:
         _remove_abandoned(path.parent, stem)
         yield scratch
     except OSError as error:
-        raise StorageFault(
-            f"{path} cannot be written ({error.strerror or error})",
-            remedy="free some disk space, close the program that has it open, or choose another folder",
-        ) from None
+        remedy = "free some disk space, close the program that has it open, or choose another folder"
+        if _is_too_long(error):
+            remedy = f"choose a shorter name or folder, since Windows allows {_LONGEST_WINDOWS_PATH} characters in all"
+        raise StorageFault(f"{path} cannot be written ({error.strerror or error})", remedy=remedy) from None
     finally:
         _remove(scratch)
+
+
+def _is_too_long(error: OSError) -> bool:
+    """Windows says of a path that is too long only that it is not found."""
+    if sys.platform != "win32" or not isinstance(error, FileNotFoundError) or not error.filename:
+        return False
+    return len(str(Path(error.filename).absolute())) > _LONGEST_WINDOWS_PATH
 
 
 def _remove_abandoned(folder: Path, stem: str) -> None:

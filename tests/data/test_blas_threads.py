@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 
 from mmrange.data._blas_threads import one_blas_thread, pools
 
@@ -21,3 +22,10 @@ def test_the_counts_come_back_when_the_last_of_overlapping_blocks_ends():
     after = pool.threads()
     pool.set_threads(own)
     assert (during, after) == (1, 2)
+
+
+def test_the_copies_of_numpy_and_of_scipy_are_both_found():
+    libraries = [
+        package.show_config("dicts")["Build Dependencies"]["blas"]["name"] for package in (np, scipy)
+    ]
+    assert len(pools()) >= sum("openblas" in name for name in libraries)

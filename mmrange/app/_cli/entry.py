@@ -22,6 +22,7 @@ from mmrange.app._cli.options import (
     argument,
     option,
 )
+from mmrange.app._cli.wildcards import with_wildcards_expanded
 from mmrange.app._console.output import Output, columns
 from mmrange.data._errors import MmrangeError, StorageFault, explanation_of
 from mmrange.data._findings import DOUBT, Finding, causes, only_warnings
@@ -167,7 +168,9 @@ def _built() -> Any:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = with_wildcards_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+    arguments = list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe is otherwise in a code page without θ
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")

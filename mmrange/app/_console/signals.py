@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from mmrange.app._console.closing import stopping_before_the_console_closes
+from mmrange.app._console.windows_console import without_quick_edit
 from mmrange.procedures._control import Control
 
 
@@ -16,6 +17,7 @@ def stopping_on_signals(control: Control) -> Iterator[None]:
     with (
         _handling(_signals_that_end_a_program(), lambda *_: control.stop()),
         stopping_before_the_console_closes(control.stop),
+        without_quick_edit(),
     ):
         yield
 

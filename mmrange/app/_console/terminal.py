@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mmrange.app._console.output import Output
+from mmrange.app._console.windows_console import has_keyboard
 from mmrange.data._errors import OperatorNeeded
 from mmrange.data._units import parse_quantity
 from mmrange.procedures._control import Control
@@ -49,7 +50,7 @@ class Keyboard:
     """Lines typed at a terminal, read without blocking. A pipe is never read: only a person may confirm."""
 
     def __init__(self) -> None:
-        self.present = sys.stdin is not None and sys.stdin.isatty()
+        self.present = has_keyboard()
         self._pending = ""
 
     def poll(self) -> str | None:

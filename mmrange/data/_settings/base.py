@@ -25,6 +25,8 @@ MAX_VALUES_IN_FILE = 2 * MAX_VALUES
 """Of all the tables of start, stop and step together. The largest scan needs no more."""
 MAX_TOML_BYTES = 20_000_000
 _HUGE_INTEGER = re.compile(r"[=\[,]\s*+(0[xob][0-9A-Fa-f_]{200}|[-+]?[0-9_]{200})")
+_BACKSLASH_IN_QUOTES = re.compile(r'"[^"]*\\')
+_FOR_BACKSLASHES = "in double quotes a backslash begins an escape, so put a Windows path in single quotes"
 
 
 class KeyProblem(ValueProblem):
@@ -112,7 +114,10 @@ def ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 def _printable(text: str) -> str:
     if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
-        raise ValueProblem("this cannot be shown", remedy="write one line of text, not empty")
+        remedy = "write one line of text, not empty"
+        if re.search(r"\S[\b\t\n\f\r]\S", text):  # what "kits\new.toml" becomes
+            remedy += f" ({_FOR_BACKSLASHES})"
+        raise ValueProblem("this cannot be shown", remedy=remedy)
     return text
 
 
@@ -311,8 +316,12 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         problem = f"{source} has a list or a table that cannot be read: {TOO_DEEP}"
         raise _toml_error(source, problem, "remove it") from None
     except ValueError as error:
-        remedy = "correct that line (text, and numbers with units, need quotes)"
-        raise _toml_error(source, f"{source} is not valid TOML: {error}", remedy, _line_of(error)) from None
+        line = _line_of(error)
+        hint = "text, and numbers with units, need quotes"
+        if line and _BACKSLASH_IN_QUOTES.search(text.split("\n")[line - 1]):
+            hint = _FOR_BACKSLASHES
+        remedy = f"correct that line ({hint})"
+        raise _toml_error(source, f"{source} is not valid TOML: {error}", remedy, line) from None
     _check_depth(table, source)
     return table
 

@@ -7,11 +7,14 @@ import subprocess
 import sys
 import urllib.request
 from collections.abc import Iterator
+from pathlib import Path
 
 from mmrange.data._findings import Finding, note
 from mmrange.data._settings.campaign_file import CampaignFile, Event
 
 _TIMEOUT_S = 20.0
+_NO_CONSOLE: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+"""A console that Windows opened for the command would take the keyboard, and so Stop, from our window."""
 
 
 def notify(campaign: CampaignFile, event: Event, message: str) -> list[Finding]:
@@ -27,17 +30,33 @@ def notify(campaign: CampaignFile, event: Event, message: str) -> list[Finding]:
     return [note("notification-failed", failure) for failure in failures if failure]
 
 
+def notifying_program(campaign: CampaignFile) -> str | None:
+    """What `notify.command` starts: a program on the PATH, or else one from the campaign's folder, if there is any.
+
+    Windows would seek a relative path from our own folder, and starts no script without a shell.
+    """
+    name = campaign.settings.notify.command[0]
+    if sys.platform == "win32" and not name.lower().endswith((".exe", ".com")):
+        name += ".exe"
+    if Path(name).name == name and shutil.which(name):
+        return name
+    return shutil.which(str(campaign.folder.absolute() / name))
+
+
 def _run_command(campaign: CampaignFile, event: Event, message: str) -> str | None:
     """Returns how it failed, if it did. The texts go as arguments, and through no shell."""
+    name, *arguments = campaign.settings.notify.command
+    arguments += [event, campaign.settings.name, message.replace("\0", "")]
     try:
         subprocess.run(
-            [*campaign.settings.notify.command, event, campaign.settings.name, message.replace("\0", "")],
+            [notifying_program(campaign) or name, *arguments],
             cwd=campaign.folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             timeout=_TIMEOUT_S,
             check=True,
+            creationflags=_NO_CONSOLE,
         )
     except subprocess.CalledProcessError as error:
         return f"`notify.command` ended with status {error.returncode}."

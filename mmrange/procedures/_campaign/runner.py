@@ -1,7 +1,6 @@
 """Running a campaign: what is done is kept, and the rest is done in order."""
 
 import contextlib
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -37,7 +36,7 @@ from mmrange.procedures._campaign.expectations import (
     kept_checks_of_mask,
 )
 from mmrange.procedures._campaign.held_range import HeldRange
-from mmrange.procedures._campaign.outside import notify
+from mmrange.procedures._campaign.outside import notify, notifying_program
 from mmrange.procedures._campaign.schedule import Slot, ordered, timeline
 from mmrange.procedures._campaign.state import (
     PASS_IN_DOUBT,
@@ -140,7 +139,7 @@ class Runner:
         yield from self._findings_of_plans()
         yield from self._findings_of_antenna_names()
         command = self.campaign.settings.notify.command
-        if command and not (shutil.which(command[0]) or shutil.which(str(self.campaign.folder / command[0]))):
+        if command and not notifying_program(self.campaign):
             message = f"`notify.command` names {command[0]!r}, which is not found, so nobody will be told."
             yield note("notification-failed", message)
 

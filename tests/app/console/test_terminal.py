@@ -1,5 +1,4 @@
 import io
-from types import SimpleNamespace
 
 import pytest
 
@@ -16,7 +15,7 @@ def operator(monkeypatch):
 
     def typing(*chunks):
         left = list(chunks)
-        monkeypatch.setattr("sys.stdin", SimpleNamespace(isatty=lambda: True))
+        monkeypatch.setattr(terminal, "has_keyboard", lambda: True)
         monkeypatch.setattr(terminal, "_typed", lambda: left.pop(0))
         return TerminalOperator(at_the_terminal(Output(False), Keyboard(), Control())), left
 

@@ -7,7 +7,7 @@ import xarray as xr
 from mmrange.app._api.files.checks import refuse_selection, require_frequency_axis
 from mmrange.app._figures.tables import result_table
 from mmrange.data._errors import InputError
-from mmrange.data._files import TRACE_SUFFIX, FilePath, check_output, files_among, is_scratch
+from mmrange.data._files import TRACE_SUFFIX, FilePath, check_name, check_output, files_among, is_scratch
 from mmrange.data._findings import Finding, distinct, warning
 from mmrange.data._formats import carried, writer_for
 from mmrange.data._formats.csv import write_result_table
@@ -91,6 +91,7 @@ def check_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
 
 
 def _check_folder(folder: Path, overwrite: bool, inputs: list[Path]) -> None:
+    check_name(folder)
     try:
         if not folder.exists():
             return

@@ -5,17 +5,17 @@ import itertools
 import re
 from pathlib import Path
 
+from mmrange.data._files import WINDOWS_DEVICE
+
 RUNS = "Runs (*.mmrun)"
 _UNNAMED = "run-001"
 _LONGEST_STEM = 60
-_DEVICES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")
-"""Windows keeps these names for itself."""
 
 
 def name_for(antenna: str, serial: str = "") -> str:
     """A file's name like "Chip-7-A12.mmrun", which any system accepts."""
     stem = "-".join(re.findall(r"\w+(?:\.\w+)*", f"{antenna} {serial}"))[:_LONGEST_STEM].strip("-.")
-    if _DEVICES.fullmatch(stem.partition(".")[0]):
+    if WINDOWS_DEVICE.fullmatch(stem):
         stem = f"run-{stem}"
     return f"{stem or _UNNAMED}.mmrun"
 
