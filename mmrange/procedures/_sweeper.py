@@ -10,7 +10,8 @@ import numpy as np
 from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, explanation_of, faults_of, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import ScanFile, Sweep
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._settings.segments import partial_sweeps
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup

@@ -4,7 +4,7 @@ import pytest
 
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._formats import read_measurement
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.procedures._sweeper import Sweeper
 from tests.support.checking import TWO_PORT, findings
 from tests.support.closed_forms import pattern_error_db

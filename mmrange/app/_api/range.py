@@ -24,7 +24,9 @@ from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.axes import ROTARY_AXES, AxisName
 from mmrange.data._settings.range_file import RangeFile, load_range
-from mmrange.data._settings.scan_file import Polarization, ScanFile, Sweep
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.scan_parts.regions import Polarization
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._units import Number, parse_option
 from mmrange.data._wording import option, worded
 from mmrange.procedures._acquisition.measuring import measure, resume

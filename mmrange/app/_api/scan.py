@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath
 from mmrange.data._settings.base import read_toml, with_settings
-from mmrange.data._settings.scan_file import Polarization, ScanFile
+from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.scan_file import load_scan as load_scan_file
+from mmrange.data._settings.scan_parts.regions import Polarization
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._units import Number
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from mmrange.app._api.script import stopping_like_python
 from mmrange.data._errors import InputError, InstrumentFault
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.procedures._acquisition.session import Opener, Session
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._operator import CachingOperator, Mounting

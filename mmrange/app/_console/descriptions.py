@@ -11,7 +11,7 @@ from mmrange.data._units import format_duration, format_frequency, format_size
 if TYPE_CHECKING:
     from mmrange.data._calibration.calibration_file import Calibration
     from mmrange.data._settings.range_file import RangeFile, Setup
-    from mmrange.data._settings.scan_file import Sweep
+    from mmrange.data._settings.scan_parts.sweep import Sweep
     from mmrange.procedures._planning.choices import ScanChoice
     from mmrange.procedures._planning.grid_advice import GridAdvice, Proposal
     from mmrange.procedures._planning.plan import Plan

@@ -16,7 +16,8 @@ from mmrange.data._runs.old_runs import comparable
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE, NOT_FILLED
 from mmrange.data._settings.polarization import PolarizationSettings
-from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import AzElRegion, Region
 
 
 def as_pattern(raw: xr.Dataset, run: RunFile, points: list[Point], angles_deg: Sequence[float]) -> xr.Dataset:

@@ -23,7 +23,8 @@ from mmrange.data._runs.records import Point, Reading
 from mmrange.data._runs.tables import Info
 from mmrange.data._settings.axes import OFFSET_AXES, POSITIONER
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import PatternScan, PlanarScan, Scan, ScanFile, StageScan, Sweep
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan, Scan, ScanFile, StageScan
+from mmrange.data._settings.scan_parts.sweep import Sweep
 
 _NUMBER = (int, float)
 SINCE_VERSION_2 = ("embedded_calibration", "feed", "receiver", "two_port")

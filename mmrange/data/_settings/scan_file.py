@@ -1,12 +1,10 @@
 """The scan file: what to measure, independent of any range."""
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -21,27 +19,31 @@ from pydantic import (
 )
 
 from mmrange.data._errors import key_error
-from mmrange.data._geometries import GEOMETRIES
-from mmrange.data._geometries.geometry import rounded
-from mmrange.data._settings.axes import OFFSET_AXES
-from mmrange.data._settings.band_limit import highest_order
 from mmrange.data._settings.base import (
     Angle,
-    Angles,
     Count,
-    Frequencies,
-    Frequency,
     KeyProblem,
     Length,
     Lengths,
     Level,
     Settings,
-    Steps,
     read_toml,
     validate,
 )
 from mmrange.data._settings.instruments import Identifier, Voltage
-from mmrange.data._settings.minimal_grid import MinimalGrid, PlannedGrid, goes_all_round
+from mmrange.data._settings.minimal_grid import MinimalGrid, PlannedGrid
+from mmrange.data._settings.scan_parts.offsets import Offsets
+from mmrange.data._settings.scan_parts.regions import (
+    AnyRegion,
+    AzElRegion,
+    Polarization,
+    Polarizations,
+    Region,
+    ThinnedRegion,
+    each_once,
+    region_of_its_kind,
+)
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._settings.states import StateValues
 from mmrange.data._settings.transmitter import Transmitter
@@ -49,12 +51,8 @@ from mmrange.data._units import ValueProblem, format_frequency, parse_quantity
 from mmrange.data._wording import in_file_or_form
 
 MAX_POINTS = 1_000_000
-MAX_FREQUENCIES = 100_001
-_HIGHEST_HZ = 1e16
 MAX_UNTHINNED = 10 * MAX_POINTS
 """Directions of all regions before their rings are thinned. Each of them is checked against the zones."""
-
-Polarization = Literal["theta", "phi"]
 
 
 def _interval(value: object) -> float | str:
@@ -70,288 +68,6 @@ def _interval(value: object) -> float | str:
 
 
 _Interval = Annotated[float | Literal["off"], PlainValidator(_interval), PlainSerializer(lambda value: value)]
-
-
-def _each_once(polarizations: tuple[Polarization, ...]) -> tuple[Polarization, ...]:
-    if len(set(polarizations)) < len(polarizations):
-        raise ValueProblem(
-            "one is listed twice", remedy="name each polarisation once, and use `repeats` to measure again"
-        )
-    return polarizations
-
-
-_Polarizations = Annotated[tuple[Polarization, ...], Field(min_length=1), AfterValidator(_each_once)]
-
-
-def _ascending(listed_hz: tuple[float, ...]) -> tuple[float, ...]:
-    """Each frequency of a list once, from the lowest up."""
-    distinct_hz = tuple(sorted(set(listed_hz)))
-    for hz in (distinct_hz[0], distinct_hz[-1]):
-        if not 0 < hz <= _HIGHEST_HZ:
-            raise ValueProblem(f"{hz:g} Hz is no radio frequency", remedy='write each like "220 GHz"')
-    if len(distinct_hz) > MAX_FREQUENCIES:
-        raise ValueProblem(f"these are more than {MAX_FREQUENCIES:,} frequencies", remedy="use fewer")
-    return distinct_hz
-
-
-class Sweep(Settings):
-    """Either even steps from `start` to `stop`, or the list `frequencies`."""
-
-    start: Frequency | None = None
-    stop: Annotated[Frequency, Field(le=_HIGHEST_HZ)] | None = None
-    step: Frequency | None = None
-    points: Count | None = None
-    frequencies: Annotated[Frequencies, AfterValidator(_ascending)] | None = None
-    if_bandwidth: Annotated[Frequency, Field(ge=1e-3, le=1e8)]
-    averages: Annotated[Count, Field(le=1000)] = 1
-
-    @property
-    def count(self) -> int:
-        if self.frequencies:
-            return len(self.frequencies)
-        if self.step is None:
-            return self.points or 1
-        return len(Steps(self.first_hz, self.top_hz, self.step))
-
-    @property
-    def first_hz(self) -> float:
-        return self.frequencies[0] if self.frequencies else cast(float, self.start)
-
-    @property
-    def top_hz(self) -> float:
-        """The frequency that it never passes, and for which rings are thinned."""
-        return self.frequencies[-1] if self.frequencies else cast(float, self.stop)
-
-    @property
-    def last_hz(self) -> float:
-        """The highest frequency: `top_hz`, unless the steps end short of it."""
-        if self.step is None:
-            return self.top_hz
-        return min(self.first_hz + (self.count - 1) * self.step, self.top_hz)
-
-    @property
-    def duration_s(self) -> float:
-        return self.averages * self.count / self.if_bandwidth
-
-    def frequencies_hz(self) -> tuple[float, ...]:
-        return self.frequencies or tuple(np.linspace(self.first_hz, self.last_hz, self.count).tolist())
-
-    @model_serializer(mode="wrap")
-    def _without_an_absent_list(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A campaign compares this text with the one that it has stored, perhaps in an earlier release."""
-        table: dict[str, Any] = serialize(self)
-        if self.frequencies is None:
-            table.pop("frequencies", None)
-        return table
-
-    @model_validator(mode="after")
-    def _spacing_is_clear(self) -> Self:
-        if self.frequencies:
-            for key in ("start", "stop", "step", "points"):
-                if getattr(self, key) is not None:
-                    raise KeyProblem(
-                        key, "there is a list of frequencies too", remedy="remove this, or the list"
-                    )
-            return self
-        if self.start is None or self.stop is None:
-            remedy = in_file_or_form("add it, or give `frequencies`", "fill it in, or give a list")
-            raise KeyProblem("start" if self.start is None else "stop", "missing", remedy)
-        if self.stop < self.start:
-            raise KeyProblem("stop", "the stop is below the start", remedy="swap them")
-        if self.step is not None and self.points is not None:
-            raise KeyProblem("points", "there is a step too", remedy="give either step or points, not both")
-        if self.step is None and (self.count == 1) != (self.start == self.stop):
-            raise KeyProblem(
-                "step",
-                "the spacing does not suit start and stop",
-                remedy="give a step or at least 2 points; for one frequency, only start = stop",
-            )
-        if self.count == 1 and self.start != self.stop:
-            raise KeyProblem(
-                "step", "the step is wider than the sweep", remedy="for one frequency, write start = stop"
-            )
-        if self.count > MAX_FREQUENCIES:
-            key = "points" if self.step is None else "step"
-            raise KeyProblem(key, f"this gives more than {MAX_FREQUENCIES:,} frequencies", remedy="use fewer")
-        return self
-
-
-class Region(Settings):
-    theta: Angles
-    phi: Angles
-    hook_offset: Angle = 0.0
-    antenna_radius: Annotated[Length, Field(gt=0, le=1)] | None = None
-    polarizations: _Polarizations | None = None
-    """In place of the scan's."""
-
-    @property
-    def angles(self) -> dict[str, tuple[float, ...]]:
-        """The values of its two coordinates, by their keys."""
-        return {"theta": self.theta, "phi": self.phi}
-
-    @property
-    def is_thinned(self) -> bool:
-        """Whether its rings may have azimuths of their own."""
-        return self.antenna_radius is not None
-
-    def direction(self, theta_deg: float, phi_deg: float) -> tuple[float, float]:
-        """The θ and φ of one node, which are its own coordinates."""
-        return theta_deg, phi_deg
-
-    def directions(self, top_hz: float) -> Iterator[tuple[float, float]]:
-        """The θ and φ that are measured."""
-        return ((theta, phi) for theta in self.theta for phi in self.ring(theta, top_hz))
-
-    def count(self, top_hz: float) -> int:
-        if not self.is_thinned:
-            return len(self.theta) * len(self.phi)
-        return sum(self._ring_size(theta, top_hz) for theta in self.theta)
-
-    def ring(self, theta_deg: float, top_hz: float) -> tuple[float, ...]:
-        """The azimuths that are measured."""
-        count = self._ring_size(theta_deg, top_hz)
-        if count == len(self.phi):
-            return self.phi
-        first = min(self.phi)
-        return tuple(round(first + 360 * i / count, 9) for i in range(count))
-
-    def _ring_size(self, theta_deg: float, top_hz: float) -> int:
-        """How many azimuths a ring needs. An antenna within a radius has azimuthal orders up to about k r sin θ."""
-        if self.antenna_radius is None:
-            return len(self.phi)
-        return min(2 * highest_order(self.antenna_radius, top_hz, theta_deg) + 1, len(self.phi))
-
-    @model_validator(mode="after")
-    def _thins_whole_rings(self) -> Self:
-        if self.antenna_radius and (not goes_all_round(self.phi) or min(self.theta) < 0):
-            raise KeyProblem(
-                "antenna_radius",
-                "thinning needs whole rings",
-                remedy="give θ from 0 up and φ in even steps, like 0 to 355 by 5",
-            )
-        return self
-
-
-class ThinnedRegion(Region):
-    """The rings of a region that minimal sampling keeps, each with the azimuths that it needs. No file states it."""
-
-    azimuths: dict[float, tuple[float, ...]]
-    """By θ."""
-
-    @property
-    def is_thinned(self) -> bool:
-        return True
-
-    def ring(self, theta_deg: float, top_hz: float) -> tuple[float, ...]:
-        return self.azimuths[theta_deg]
-
-    def _ring_size(self, theta_deg: float, top_hz: float) -> int:
-        return len(self.azimuths[theta_deg])
-
-
-class AzElRegion(Settings):
-    """A grid of directions in azimuth and elevation. Its `convention` says which they are, whatever the range."""
-
-    azimuth: Angles
-    elevation: Angles
-    convention: Literal["az-over-el", "el-over-az"] = "az-over-el"
-    hook_offset: Angle = 0.0
-    polarizations: _Polarizations | None = None
-    """In place of the scan's."""
-
-    @property
-    def angles(self) -> dict[str, tuple[float, ...]]:
-        """The values of its two coordinates, by their keys."""
-        return {"azimuth": self.azimuth, "elevation": self.elevation}
-
-    def direction(self, azimuth_deg: float, elevation_deg: float) -> tuple[float, float]:
-        """The θ and φ of one node. On the axis, φ is 0."""
-        theta_deg, phi_deg = GEOMETRIES[self.convention]().direction((azimuth_deg, elevation_deg))
-        return theta_deg, rounded(phi_deg) if theta_deg % 180 else 0.0
-
-    def nodes(self) -> Iterator[tuple[float, float]]:
-        """Every azimuth with every elevation."""
-        return itertools.product(self.azimuth, self.elevation)
-
-    def directions(self, top_hz: float) -> Iterator[tuple[float, float]]:
-        """The θ and φ that are measured."""
-        return itertools.starmap(self.direction, self.nodes())
-
-    def count(self, top_hz: float) -> int:
-        return len(self.azimuth) * len(self.elevation)
-
-    @model_validator(mode="after")
-    def _is_within_a_turn(self) -> Self:
-        for key, angles_deg in self.angles.items():
-            if max(map(abs, angles_deg)) > 360:
-                raise KeyProblem(key, "it is more than a turn", remedy="write it in degrees, within ±360")
-        return self
-
-
-def _region_of_its_kind(table: object, info: ValidationInfo) -> object:
-    """A region in the coordinates that its keys name, so that a refusal speaks of those alone."""
-    if isinstance(table, AzElRegion):
-        return table
-    if not (isinstance(table, Mapping) and table.keys() & {"azimuth", "elevation", "convention"}):
-        return Region.model_validate(table, context=info.context)
-    for key in ("theta", "phi", "antenna_radius"):
-        if key in table:
-            raise KeyProblem(
-                key,
-                "it belongs to a region in θ and φ, and this one has keys for azimuth and elevation",
-                remedy="give either `theta` and `phi`, or `azimuth` and `elevation`",
-            )
-    return AzElRegion.model_validate(table, context=info.context)
-
-
-AnyRegion = Region | AzElRegion
-
-
-class Offsets(Settings):
-    """The positions at which a pattern is measured: those of a grid, or else two for a virtual array."""
-
-    x: Lengths | None = None
-    y: Lengths | None = None
-    z: Lengths | None = None
-    feed: Lengths | None = None
-    virtual_array: Literal["x", "z"] | None = None
-    still_within: Annotated[Angle, Field(gt=0, le=90)] = 2.0
-
-    @property
-    def axes(self) -> dict[str, tuple[float, ...]]:
-        return {axis: values for axis in OFFSET_AXES if (values := getattr(self, axis))}
-
-    @property
-    def count(self) -> int:
-        return 2 if self.virtual_array else math.prod(len(set(values)) for values in self.axes.values())
-
-    @model_validator(mode="after")
-    def _is_one_method(self) -> Self:
-        if self.virtual_array and self.axes:
-            raise KeyProblem(
-                "virtual_array", "it chooses its own shifts", remedy="remove it, or the other offsets"
-            )
-        if self.feed and len(self.axes) > 1:
-            raise KeyProblem(
-                "feed", "the antenna has offsets too", remedy="move either the feed or the antenna, not both"
-            )
-        if self.still_within != 2 and not self.virtual_array:
-            raise KeyProblem(
-                "still_within", "it belongs to a virtual_array", remedy="add that, or remove this"
-            )
-        for axis, values in self.axes.items():
-            if np.diff(np.unique(values)).min(initial=1) < 2e-5:
-                raise KeyProblem(
-                    axis,
-                    "offsets under 20 µm apart count as one",
-                    remedy='give them with their unit, like "0.4 mm"',
-                )
-        if self.count < 2:
-            key = next(iter(self.axes), "x")
-            raise KeyProblem(
-                key, "one position leaves nothing to compare", remedy="give more, or remove [offsets]"
-            )
-        return self
 
 
 class Antenna(Settings):
@@ -471,11 +187,11 @@ class PatternScan(_Scan):
     later_keys = (*_Scan.later_keys, "motion", "sampling", "tolerance")
 
     kind: Literal["pattern"]
-    polarizations: _Polarizations | None = None
+    polarizations: Polarizations | None = None
     """For the regions that have none of their own."""
     revisit_interval: _Interval | None = None
     region: Annotated[
-        tuple[Annotated[AnyRegion, BeforeValidator(_region_of_its_kind)], ...], Field(min_length=1)
+        tuple[Annotated[AnyRegion, BeforeValidator(region_of_its_kind)], ...], Field(min_length=1)
     ]
     offsets: Offsets | None = None
     motion: Literal["stepped", "continuous"] = "stepped"
@@ -648,7 +364,7 @@ class PlanarScan(_Scan):
     distance: Annotated[Length, Field(gt=0, le=20)] | None = None
     """From the antenna's aperture to the receiver's. By default it is the range's `radius`."""
     polarizations: Annotated[
-        tuple[Literal["x", "y"], ...], Field(min_length=1), AfterValidator(_each_once)
+        tuple[Literal["x", "y"], ...], Field(min_length=1), AfterValidator(each_once)
     ] = (
         "x",
         "y",

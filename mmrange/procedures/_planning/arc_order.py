@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from mmrange.data._geometries.frames import Direction
 from mmrange.data._geometries.geometry import Pose
-from mmrange.data._settings.scan_file import AnyRegion, AzElRegion, Region
+from mmrange.data._settings.scan_parts.regions import AnyRegion, AzElRegion, Region
 from mmrange.procedures._routing.arc_router import ArcRouter
 from mmrange.procedures._routing.router import NoRoute
 

@@ -13,7 +13,8 @@ from mmrange.data._flights.orders import orders_for
 from mmrange.data._geometries.geometry import ROUNDING_DEG, Pose
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import PatternScan, Region, Scan
+from mmrange.data._settings.scan_file import PatternScan, Scan
+from mmrange.data._settings.scan_parts.regions import Region
 from mmrange.drivers._axis import move_time_s
 from mmrange.procedures._planning.upcoming import Upcoming
 from mmrange.procedures._routing.flight_paths import FlightPath, Stretch, flyable_stretch

@@ -9,7 +9,8 @@ from mmrange.data._errors import InputError, key_error
 from mmrange.data._findings import Finding, note
 from mmrange.data._runs.records import Point, States
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.data._settings.scan_file import AnyRegion, PatternScan, Region, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import AnyRegion, Region
 from mmrange.data._settings.segments import partial_sweeps
 from mmrange.drivers._registry import BUILT_IN
 from mmrange.procedures._planning.flights import FEWEST_POINTS, SEPARATE_CUTS_DEG

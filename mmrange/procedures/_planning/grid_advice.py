@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.data._settings.scan_file import MAX_POINTS, PatternScan, PlanarScan, Region, ScanFile
+from mmrange.data._settings.scan_file import MAX_POINTS, PatternScan, PlanarScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import Region
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._units import SPEED_OF_LIGHT, rounded_down
 from mmrange.procedures._planning.near_field_grid import NearFieldGrid, Table, steps_table

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from mmrange.data._settings.band_limit import degree_for
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import AnyRegion, AzElRegion, PatternScan, Region
+from mmrange.data._settings.scan_file import PatternScan
+from mmrange.data._settings.scan_parts.regions import AnyRegion, AzElRegion, Region
 from mmrange.data._units import SPEED_OF_LIGHT, rounded_down
 from mmrange.procedures._planning.sampling import azimuth_step_deg, is_cuts, subtended_deg
 from mmrange.procedures._routing import router_for

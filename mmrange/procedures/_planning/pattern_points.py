@@ -11,14 +11,8 @@ from mmrange.data._geometries.geometry import Pose
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.data._settings.scan_file import (
-    AnyRegion,
-    AzElRegion,
-    PatternScan,
-    Polarization,
-    Region,
-    ScanFile,
-)
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import AnyRegion, AzElRegion, Polarization, Region
 from mmrange.procedures._planning.arc_order import in_arc_order
 from mmrange.procedures._planning.flown_scans import flown_angle, line_by_line
 from mmrange.procedures._planning.offsets import Offset, offsets_in_order

@@ -11,7 +11,8 @@ from mmrange.data._polarization import component_at, unbalanced_switch_warning
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.data._settings.scan_file import PatternScan, Polarization, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import Polarization
 from mmrange.procedures._routing.receiver_angle import motor_setting, theta_angle_deg, turn_time_s
 from mmrange.procedures._routing.router import NoRoute, Router
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mmrange.data._errors import InputError, explanation_of, key_error
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import AzElRegion, Region
+from mmrange.data._settings.scan_parts.regions import AzElRegion, Region
 from mmrange.data._wording import in_file_or_form
 from mmrange.procedures._routing.arc_router import ArcRouter
 from mmrange.procedures._routing.geometry_router import GeometryRouter

@@ -9,7 +9,8 @@ import numpy as np
 
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import AnyRegion, AzElRegion, PatternScan, PlanarScan, Region, Scan
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan, Scan
+from mmrange.data._settings.scan_parts.regions import AnyRegion, AzElRegion, Region
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _BETWEEN_CUTS_DEG = 45.0

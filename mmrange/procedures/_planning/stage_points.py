@@ -6,7 +6,8 @@ import math
 from mmrange.data._errors import key_error
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
+from mmrange.data._settings.scan_file import ScanFile, StageScan
+from mmrange.data._settings.scan_parts.regions import Region
 from mmrange.procedures._motion.stage_moves import stage_path_problem, stage_travel_problem
 from mmrange.procedures._planning.offsets import BARE_NUMBER_HINT
 from mmrange.procedures._planning.reach import check_region

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.data._settings.axes import MICROSCOPE, ROTARY_AXES
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._spread import evenly_spread
 from mmrange.procedures._acquisition.state_keeper import StateKeeper
 from mmrange.procedures._motion.guard import Guard

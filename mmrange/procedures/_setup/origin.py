@@ -18,7 +18,7 @@ from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._settings.segments import has_even_steps
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._wording import command, option

@@ -12,7 +12,7 @@ from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import FrontEnd, command, only_for, option, use_command
 from mmrange.procedures._motion.guard import Guard

@@ -16,7 +16,8 @@ from mmrange.data._flights.records import Complex, Real
 from mmrange.data._flights.series import TINY, power
 from mmrange.data._runs.records import Measured
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import Region
 from mmrange.data._spread import evenly_spread
 from mmrange.data._wording import option
 from mmrange.procedures._planning.choices import with_keys

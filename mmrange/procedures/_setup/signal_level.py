@@ -8,7 +8,7 @@ from mmrange.analysis._time_domain.gate import impulse_response
 from mmrange.data._errors import InputError
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._settings.transmitter import Transmitter
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._settings.range_file import COMPACT
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.drivers._bench import Bench
 from tests.support.lab import write_range, write_scan
 from tests.support.polarizers import SWITCH

@@ -27,7 +27,8 @@ from mmrange.data._findings import Finding, distinct
 from mmrange.data._measurement import source_of
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE, RangeFile, RangeSettings, load_range
-from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_parts.regions import Region
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._units import format_duration, format_frequency
 from mmrange.data._wording import option, typed_or_python, use_command

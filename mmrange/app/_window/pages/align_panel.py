@@ -25,7 +25,8 @@ from mmrange.app._window.widgets.basic import (
 from mmrange.app._window.widgets.vocabulary import jog_title
 from mmrange.data._errors import InputError
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import ScanFile, Sweep
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._settings.transmitter import Transmitter
 from mmrange.data._units import format_frequency, parse_option
 from mmrange.data._wording import option

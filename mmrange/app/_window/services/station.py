@@ -21,7 +21,7 @@ from mmrange.data._errors import InputError, Stopped
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.scan_parts.sweep import Sweep
 from mmrange.data._settings.transmitter import Transmitter
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._control import Control
