@@ -250,6 +250,17 @@ def write_bytes(path: Path, content: bytes) -> None:
         scratch.write_bytes(content)
 
 
+def remove_file(path: Path) -> None:
+    """Remove it if it is there. Windows refuses while another program, like a spreadsheet, has it open."""
+    try:
+        patiently(lambda: path.unlink(missing_ok=True))
+    except OSError as error:
+        raise StorageFault(
+            f"{path} cannot be removed ({error.strerror})",
+            remedy="close the program that has it open, or check that you may write there",
+        ) from None
+
+
 def rewrite(path: Path, text: str) -> None:
     """Replace the text of a user's file, which keeps its line endings and permissions."""
     ending = "\r\n" if b"\r\n" in read_bytes(path) else "\n"

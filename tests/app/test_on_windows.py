@@ -18,7 +18,7 @@ from mmrange.data._settings.base import read_toml
 from mmrange.data._settings.campaign_file import CampaignFile
 from mmrange.procedures._campaign import outside
 from mmrange.procedures._control import Control
-from tests.support.lab import write_scan
+from tests.support.lab import write_campaign, write_scan
 
 WINDOWS = SimpleNamespace(platform="win32")
 
@@ -98,6 +98,26 @@ def test_a_click_cannot_freeze_the_console_while_the_range_is_open(monkeypatch):
     with stopping_on_signals(Control()), stopping_on_signals(Control()):
         assert modes[-1] == 0x1A7
     assert modes == [0x1F7, 0x1A7, 0x1F7]
+
+
+def test_a_table_that_is_open_in_a_spreadsheet_fails_its_step_until_it_is_closed(cli, tmp_path, monkeypatch):
+    write_scan(tmp_path)
+    scan = "scan", "scan", "scan.toml"
+    cli("campaign", write_campaign(tmp_path, scan, ("table", "export csv", "@scan")), "-o", "out")
+    narrowed = "table", "export csv", "@scan", {"options": {"frequency": "330 GHz"}}
+    campaign = write_campaign(tmp_path, scan, narrowed)
+    unlink = Path.unlink
+
+    def unlink_unless_open(path, missing_ok=False):
+        if path.name == "table.csv":
+            raise PermissionError(13, "It is being used by another process")
+        unlink(path, missing_ok)
+
+    with monkeypatch.context() as while_open:
+        while_open.setattr(Path, "unlink", unlink_unless_open)
+        while_open.setattr(_files, "_WAITS_S", ())
+        assert "close the program that has it open" in cli("campaign", campaign, "-o", "out", status=3).err
+    cli("campaign", campaign, "-o", "out")
 
 
 def notifying(folder, program):

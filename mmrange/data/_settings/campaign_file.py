@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from mmrange.data._errors import InputError, SettingError, key_error
+from mmrange.data._files import WINDOWS_DEVICE
 from mmrange.data._settings.base import (
     MAX_TOML_BYTES,
     Angle,
@@ -31,7 +32,7 @@ MOST_POINTS = 2_000_000
 """Of all its scans together, whose plans are held in memory."""
 _UNITS = {"m": "m", "s": "s", "hz": "Hz", "deg": "deg", "db": "dB", "dbi": "dBi"}
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_.+-]{0,78}[A-Za-z0-9_+-])?")
-_TAKEN = re.compile(r"(?i)(index|campaign|waiting|con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # ours, and Windows's
+_TAKEN = re.compile(r"(?i)(index|campaign|waiting)(\..*)?")
 
 Event = Literal["finish", "failure", "waiting"]
 
@@ -229,7 +230,11 @@ class CampaignFile:
 
     def _check_name(self, step: Step) -> None:
         """Refuse a step that cannot be added under its name."""
-        if not _NAME.fullmatch(step.name) or _TAKEN.fullmatch(step.name):
+        if (
+            not _NAME.fullmatch(step.name)
+            or _TAKEN.fullmatch(step.name)
+            or WINDOWS_DEVICE.fullmatch(step.name)
+        ):
             problem = f"{step.name!r} cannot name a file here"
             raise self.refusal(step, "name", problem, remedy="choose another of letters, digits, - and _")
         if step.name.lower() in map(str.lower, self.steps):

@@ -17,7 +17,7 @@ from mmrange.data._errors import (
     explanation_of,
     placed,
 )
-from mmrange.data._files import make_folder
+from mmrange.data._files import make_folder, remove_file
 from mmrange.data._findings import Finding, distinct, headed, note, only_warnings, warning, worst_first
 from mmrange.data._runs.run_file import RunFile, utc_now
 from mmrange.data._runs.summary import summarize_run
@@ -337,7 +337,7 @@ class Runner:
         if present != record.fingerprint or not all((self.folder / name).exists() for name in record.files):
             self._begin(task)
             for path in filter(None, (task.target, task.figure)):
-                path.unlink(missing_ok=True)  # an old result must not pass for the new one
+                remove_file(path)  # an old result must not pass for the new one
             result = task.work(collector)
             record = Record(
                 fingerprint=present,
