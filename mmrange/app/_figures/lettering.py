@@ -7,8 +7,12 @@ import unicodedata
 from collections.abc import Iterator
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.projections.polar import ThetaFormatter
 from matplotlib.text import Text
+from matplotlib.ticker import ScalarFormatter
 
 from mmrange.app._figures.readable import readable
 from mmrange.data._findings import Finding, note
@@ -44,7 +48,7 @@ def quiet_font_search() -> Iterator[None]:
 def fit_fonts(figure: Figure) -> list[Finding]:
     """Give each text the installed fonts that it needs. Returns a note if some characters are in none."""
     lacking: dict[str, None] = {}
-    for text in figure.findobj(Text):
+    for text in _texts_in(figure):
         content = text.get_text()
         if not (content.isascii() and content.isprintable()):
             lacking |= dict.fromkeys(_fit(text))
@@ -58,6 +62,17 @@ def fit_fonts(figure: Figure) -> list[Finding]:
         "that has them, such as Noto Sans CJK for Chinese, Japanese and Korean."
     )
     return [note("missing-font", message)]
+
+
+def _texts_in(artist: Artist) -> Iterator[Text]:
+    """Without the ticks that only bear numbers, which matplotlib would make in order to list them."""
+    if isinstance(artist, Text):
+        yield artist
+    elif isinstance(artist, Axis) and isinstance(artist.get_major_formatter(), ScalarFormatter | ThetaFormatter):
+        yield artist.label
+    else:
+        for child in artist.get_children():
+            yield from _texts_in(child)
 
 
 def _fit(text: Text) -> list[str]:

@@ -17,7 +17,7 @@ class ShownFigure(Figure):
         return cast(ShownFigure, figure)
 
     def _repr_png_(self) -> bytes:
-        return rendered(self, ".png")
+        return rendered(self, ".png", customised=True)
 
     def show(self, warn: bool = True) -> None:
         """Show the figure as `pyplot.show` does: in a window until that is closed, or below a notebook's cell."""

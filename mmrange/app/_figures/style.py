@@ -22,6 +22,7 @@ from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._result import Real
 from mmrange.app._figures.charts.chart import Chart
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shortened
+from mmrange.app._figures.rendering.laying_out import laid_out
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
 from mmrange.data._findings import DOUBT, EVERY_FIGURE, Finding, causes
@@ -65,6 +66,8 @@ def _style() -> Iterator[None]:
             {
                 "text.parse_math": False,  # an antenna's name may hold dollar signs
                 "text.usetex": False,
+                "figure.autolayout": False,
+                "figure.constrained_layout.use": False,  # each figure asks for its layout
                 "font.size": 9,
                 "axes.titlesize": 9.5,
                 "axes.grid": True,
@@ -152,10 +155,13 @@ def level_axis(result: xr.Dataset) -> tuple[Real, str]:
     return peak_db.values, f"{level} against the peak (dB)"
 
 
-def rendered(figure: Figure, suffix: str, dpi: float = 150) -> bytes:
-    """The content of the figure's file, in one of the `FORMATS`."""
+def rendered(figure: Figure, suffix: str, dpi: float = 150, customised: bool = False) -> bytes:
+    """The content of the figure's file, in one of the `FORMATS`.
+
+    A `customised` figure has been in a user's hands, and may hold anything. matplotlib draws that one unaided.
+    """
     buffer = io.BytesIO()
-    with _style():
+    with _style(), contextlib.nullcontext() if customised else laid_out(figure):
         figure.savefig(buffer, format=suffix.removeprefix("."), dpi=dpi)
     return buffer.getvalue()
 

@@ -1,0 +1,76 @@
+"""Laying a figure out before it is saved. Left to itself, matplotlib draws the whole figure once only for that."""
+
+import contextlib
+from collections.abc import Iterator
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+
+from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, MeasuringCanvas
+from mmrange.app._figures.rendering.scales import PolarScale, Scale, can_stand_in
+
+
+@contextlib.contextmanager
+def laid_out(figure: Figure) -> Iterator[None]:
+    """The figure with everything in its place, and with scales for its axes. Afterwards it is an ordinary one again."""
+    with contextlib.ExitStack() as undo:
+        for axes in every_axes(figure):
+            _put_scales(axes, undo)
+            _leave_out_of_layout(axes, undo)
+        if engine := figure.get_layout_engine():
+            with _measuring(figure):
+                engine.execute(figure)
+            undo.callback(figure.set_layout_engine, engine)
+            figure.set_layout_engine(None)
+        yield
+
+
+def every_axes(figure: Figure) -> list[Axes]:
+    """With those inside others, like the colour bar of a map."""
+    return [each for axes in figure.axes for each in (axes, *axes.child_axes) if isinstance(each, Axes)]
+
+
+@contextlib.contextmanager
+def _measuring(figure: Figure) -> Iterator[None]:
+    canvas, dpi = figure.canvas, figure.dpi
+    MeasuringCanvas(figure)
+    figure.dpi = POINTS_PER_INCH
+    try:
+        yield
+    finally:
+        figure.dpi = dpi
+        figure.set_canvas(canvas)
+
+
+def _change(undo: contextlib.ExitStack, artist: Artist, name: str, value: object) -> None:
+    setter = getattr(artist, f"set_{name}")
+    undo.callback(setter, getattr(artist, f"get_{name}")())
+    setter(value)
+
+
+def _put_scales(axes: Axes, undo: contextlib.ExitStack) -> None:
+    is_polar = axes.name == "polar"
+    for axis in (axes.xaxis, axes.yaxis):
+        if can_stand_in(axes, axis):
+            scale = axes.add_artist((PolarScale if is_polar else Scale)(axes, axis))
+            undo.callback(scale.remove)
+            _change(undo, axis, "visible", False)
+            if is_polar and axis is axes.xaxis:
+                _lift_title(axes, undo)
+
+
+def _lift_title(axes: Axes, undo: contextlib.ExitStack) -> None:
+    """Above the label of the angle at the top, which matplotlib no longer sees."""
+    tick = axes.xaxis.get_major_ticks(1)[0]
+    lift_pt = tick.get_pad() + 7 + float(tick.label1.get_fontsize()) / 2  # matplotlib centres it 7 points further out
+    lift = ScaledTranslation(0, lift_pt / POINTS_PER_INCH, axes.figure.dpi_scale_trans)
+    _change(undo, axes.title, "transform", axes.title.get_transform() + lift)
+
+
+def _leave_out_of_layout(axes: Axes, undo: contextlib.ExitStack) -> None:
+    """The frame and what is clipped to it need no margin, and are slow to measure."""
+    for artist in (axes.patch, *axes.spines.values(), *axes.lines, *axes.collections, *axes.patches):
+        if artist.get_clip_on():
+            _change(undo, artist, "in_layout", False)
