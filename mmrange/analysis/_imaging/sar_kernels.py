@@ -1,9 +1,10 @@
 """The inner loops of back-projection, compiled by numba. They release the interpreter, so threads share the cores."""
 
+import functools
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,9 +12,25 @@ Single = NDArray[np.float32]
 _F = TypeVar("_F", bound=Callable[..., Any])
 _TILE = 256  # points at a time, whose sums then stay in the first cache
 _f = np.float32
+_LOADING = threading.Lock()
 
 
 def _compiled(function: _F) -> _F:
+    """numba is loaded at the first call, so that a report or a listing of the analyses does not wait for it."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        with _LOADING:
+            kernel = _kernel(function)
+        return kernel(*arguments)
+
+    return cast(_F, call)
+
+
+@functools.cache
+def _kernel(function: _F) -> _F:
+    import numba
+
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return cast(_F, numba.njit(cache=True, **options)(function))

@@ -22,6 +22,7 @@ from mmrange.app._cli.options import (
     argument,
     option,
 )
+from mmrange.app._cli.own_process import own_process
 from mmrange.app._cli.wildcards import with_wildcards_expanded
 from mmrange.app._console.output import Output, columns
 from mmrange.data._errors import MmrangeError, StorageFault, explanation_of
@@ -168,9 +169,14 @@ def _built() -> Any:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:
-        arguments = with_wildcards_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
-    arguments = list(arguments)
+    if arguments is not None:
+        return _run(list(arguments))
+    arguments = with_wildcards_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+    with own_process(arguments):
+        return _run(list(arguments))
+
+
+def _run(arguments: list[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe is otherwise in a code page without θ
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")

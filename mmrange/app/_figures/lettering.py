@@ -68,7 +68,9 @@ def _texts_in(artist: Artist) -> Iterator[Text]:
     """Without the ticks that only bear numbers, which matplotlib would make in order to list them."""
     if isinstance(artist, Text):
         yield artist
-    elif isinstance(artist, Axis) and isinstance(artist.get_major_formatter(), ScalarFormatter | ThetaFormatter):
+    elif isinstance(artist, Axis) and isinstance(
+        artist.get_major_formatter(), ScalarFormatter | ThetaFormatter
+    ):
         yield artist.label
     else:
         for child in artist.get_children():

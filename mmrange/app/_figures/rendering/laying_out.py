@@ -11,6 +11,9 @@ from matplotlib.transforms import ScaledTranslation
 from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, MeasuringCanvas
 from mmrange.app._figures.rendering.scales import PolarScale, Scale, can_stand_in
 
+_POLAR_PAD_PT = 7
+"""How much further out matplotlib centres the label of an angle."""
+
 
 @contextlib.contextmanager
 def laid_out(figure: Figure) -> Iterator[None]:
@@ -64,7 +67,7 @@ def _put_scales(axes: Axes, undo: contextlib.ExitStack) -> None:
 def _lift_title(axes: Axes, undo: contextlib.ExitStack) -> None:
     """Above the label of the angle at the top, which matplotlib no longer sees."""
     tick = axes.xaxis.get_major_ticks(1)[0]
-    lift_pt = tick.get_pad() + 7 + float(tick.label1.get_fontsize()) / 2  # matplotlib centres it 7 points further out
+    lift_pt = tick.get_tick_padding() + tick.get_pad() + _POLAR_PAD_PT + float(tick.label1.get_fontsize()) / 2
     lift = ScaledTranslation(0, lift_pt / POINTS_PER_INCH, axes.figure.dpi_scale_trans)
     _change(undo, axes.title, "transform", axes.title.get_transform() + lift)
 

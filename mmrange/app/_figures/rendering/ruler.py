@@ -22,7 +22,9 @@ def _text_size_pt(text: str, font: FontProperties) -> tuple[float, float, float]
 class Ruler(RendererBase):
     """A renderer that only measures, for a figure that has one pixel to the point."""
 
-    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: object) -> tuple[float, float, float]:
+    def get_text_width_height_descent(
+        self, s: str, prop: FontProperties, ismath: object
+    ) -> tuple[float, float, float]:
         return text_size_pt(s, prop)
 
 

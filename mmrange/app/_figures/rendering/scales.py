@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import XAxis, YAxis
+from matplotlib.axis import Tick, XAxis, YAxis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import PathEffectRenderer
@@ -62,8 +62,15 @@ class Scale(Artist):
         self._owner = axes
         self._axis = axis
         self._is_x = isinstance(axis, XAxis)
-        self._tick = axis.get_major_ticks(1)[0]
-        self._looks = [look for look in (self._tick.label1, self._tick.label2) if look.get_visible()]
+
+    @property
+    def _tick(self) -> Tick:
+        """It is not kept, since polar axes make their ticks anew as they are drawn."""
+        return self._axis.get_major_ticks(1)[0]
+
+    @property
+    def _looks(self) -> list[Text]:
+        return [look for look in (self._tick.label1, self._tick.label2) if look.get_visible()]
 
     def draw(self, renderer: RendererBase) -> None:
         values, texts = self._ticks()
@@ -121,7 +128,9 @@ class Scale(Artist):
         for look in self._looks:
             across = np.full(values.size, look.get_position()[1 if self._is_x else 0])
             anchors = look.get_transform().transform(self._points(values, across))
-            labels += [_aligned(renderer, text, look, *anchor) for text, anchor in zip(texts, anchors, strict=True)]
+            labels += [
+                _aligned(renderer, text, look, *anchor) for text, anchor in zip(texts, anchors, strict=True)
+            ]
         return labels
 
     def _around(self, labels: list[TickLabel]) -> Bbox:
@@ -150,7 +159,9 @@ class PolarScale(Scale):
         for value, text in zip(values, texts, strict=True):
             self._tick.update_position(value)  # which turns the label's offset and alignment with the angle
             for look in self._looks:
-                labels.append(_aligned(renderer, text, look, *look.get_transform().transform(look.get_position())))
+                labels.append(
+                    _aligned(renderer, text, look, *look.get_transform().transform(look.get_position()))
+                )
         return labels
 
 
