@@ -82,7 +82,7 @@ def _draw(order: Order, formats: Sequence[str]) -> _Drawn:
 
 
 def _drawn_alone(orders: Sequence[Order], formats: Sequence[str], listener: Listener) -> dict[str, _Drawn]:
-    drawn = {}
+    drawn: dict[str, _Drawn] = {}
     for section, of_section in itertools.groupby(orders, key=lambda order: order.section):
         listener(Phase(f"Drawing: {section}"))
         drawn |= {order.name: _draw(order, formats) for order in of_section}

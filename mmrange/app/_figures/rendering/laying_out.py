@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -66,7 +67,7 @@ def _put_scales(axes: Axes, undo: contextlib.ExitStack) -> None:
 
 def _lift_title(axes: Axes, undo: contextlib.ExitStack) -> None:
     """Above the label of the angle at the top, which matplotlib no longer sees."""
-    tick = axes.xaxis.get_major_ticks(1)[0]
+    tick: Any = axes.xaxis.get_major_ticks(1)[0]
     lift_pt = tick.get_tick_padding() + tick.get_pad() + _POLAR_PAD_PT + float(tick.label1.get_fontsize()) / 2
     lift = ScaledTranslation(0, lift_pt / POINTS_PER_INCH, axes.figure.dpi_scale_trans)
     _change(undo, axes.title, "transform", axes.title.get_transform() + lift)

@@ -142,7 +142,7 @@ class Scale(Artist):
         gap: Any = renderer.points_to_pixels(self._axis.labelpad)
         if self._is_x:
             self._axis.label.set_y(box.y0 - gap)
-        elif self._axis.get_label_position() == "left":
+        elif str(self._axis.get_label_position()) == "left":
             self._axis.label.set_x(box.x0 - gap)
         else:
             self._axis.label.set_x(box.x1 + gap)
