@@ -158,6 +158,7 @@ def _finish_pattern(output: Output, written: "Corrected | Transformed") -> None:
 
 def report(output: Output, path: Path, texts: Texts) -> None:
     from mmrange.analysis._registry import report_parameters
+    from mmrange.app._api.files.presenting import presentation_of
     from mmrange.app._api.files.report import figure_folder, report_file
 
     written = report_file(
@@ -166,6 +167,7 @@ def report(output: Output, path: Path, texts: Texts) -> None:
         parse_arguments(report_parameters(), texts),
         parse_reading(texts),
         stated_options=options_as_typed([*report_parameters(), *READING, FOR_FILE], texts),
+        presentation=presentation_of(texts),
         figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
         overwrite=texts["overwrite"],
         listener=PhaseDisplay(output),

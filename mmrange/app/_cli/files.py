@@ -165,11 +165,13 @@ def _compare() -> Command:
 
 
 def _report() -> Command:
-    """Write every analysis into one self-contained page."""
+    """Write a report, as a web page or a PDF: a data sheet, and then every analysis."""
     from mmrange.analysis._registry import report_parameters
+    from mmrange.app._api.files.presenting import presentation_parameters
 
     @with_options(
-        _target("REPORT.html", "The page to write.", REQUIRED),
+        _target("REPORT.html", "The report to write: .html or .pdf.", REQUIRED),
+        *options_for(presentation_parameters()),
         *options_for(report_parameters()),
         plain_option("figures", "DIR", "Also save each figure there.", Path),
         plain_option(

@@ -12,6 +12,7 @@ _IRREGULAR_FLAGS = {
     "every": "--all",
     "panels": "--panel",
     "range_file": "--range",
+    "sections": "--section",
     "wait": "--no-wait",
 }
 """Those of the commands. The analyses state their own."""

@@ -86,6 +86,16 @@ def _angles(measurement: xr.Dataset) -> Rows:
     return rows
 
 
+def angle_spans(measurement: xr.Dataset) -> list[str]:
+    """Like "θ 0° to 85°", for each angle."""
+    spans = []
+    for name, label in _ANGLES.items():
+        if angles_deg := _distinct_values(measurement, name):
+            ends = dict.fromkeys(f"{angle:g}°" for angle in (angles_deg[0], angles_deg[-1]))
+            spans.append(f"{label} {' to '.join(ends)}")
+    return spans
+
+
 def _stage_positions(measurement: xr.Dataset) -> Rows:
     rows = []
     for name, label in _LENGTHS.items():

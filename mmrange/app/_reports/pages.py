@@ -18,6 +18,10 @@ def _in_words(value: Any) -> Any:
     return worded(value, TERMINAL) if is_plain_text else value
 
 
+def colophon() -> str:
+    return f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC."
+
+
 def page_of(template: str, **values: Any) -> bytes:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("mmrange.app._reports"),
@@ -27,5 +31,4 @@ def page_of(template: str, **values: Any) -> bytes:
         finalize=_in_words,
     )
     pages.globals["doubt"] = DOUBT
-    footer = f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC."
-    return readable(pages.get_template(template).render(footer=footer, **values)).encode()
+    return readable(pages.get_template(template).render(footer=colophon(), **values)).encode()

@@ -1,67 +1,51 @@
-"""A report: the results of every analysis of a measurement, in one self-contained page."""
+"""A report: a data sheet and the results of every analysis of a measurement, as a web page or a PDF."""
 
 import base64
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
 
 import xarray as xr
 
-from mmrange.analysis._antenna.gain import GAIN
-from mmrange.analysis._antenna.pattern import PATTERN
-from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORMING, idle_options
-from mmrange.analysis._display import Table, shown_frequencies
-from mmrange.analysis._limits.limits import LIMITS
 from mmrange.analysis._over_states.states import STATES
-from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
-from mmrange.analysis._stray_signals.corrections import CORRECTIONS
-from mmrange.app._figures.key_figures import key_figures
-from mmrange.app._figures.result_facts import facts_of
-from mmrange.app._figures.tables import text_tables
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
-from mmrange.app._reports.illustrations import Illustrations, Order, illustrate, orders_of
-from mmrange.app._reports.pages import page_of
-from mmrange.app._reports.report_facts import against_truth, settings_of
-from mmrange.app._reports.report_findings import Remarks, restatements, without_folders, without_repeats
-from mmrange.data._errors import InputError, explanation_of
-from mmrange.data._findings import (
-    SIMULATED,
-    Finding,
-    distinct,
-    naming,
-    note,
+from mmrange.app._reports.data_sheet import data_sheet, sheet_content
+from mmrange.app._reports.document import Document
+from mmrange.app._reports.illustrations import illustrate, orders_of
+from mmrange.app._reports.pages import colophon, page_of
+from mmrange.app._reports.plain_values import plain_values
+from mmrange.app._reports.presentation import PLAIN, Presentation, section_names
+from mmrange.app._reports.report_facts import settings_of
+from mmrange.app._reports.report_findings import Remarks, restatements, without_repeats
+from mmrange.app._reports.sections import (
+    analysis_section,
+    description_section,
+    findings_section,
+    key_figures_section,
+    settings_section,
 )
-from mmrange.data._history import findings_of, is_simulated, steps_of
-from mmrange.data._measurement import source_of
+from mmrange.data._errors import InputError, explanation_of
+from mmrange.data._findings import Finding, distinct, note
+from mmrange.data._history import findings_of
 from mmrange.data._wording import option
-from mmrange.procedures._events import Listener, ignore
+from mmrange.procedures._events import Listener, Phase, ignore
+
+_CONVENTIONS = (
+    "Time dependence is exp(+jωt). A dash is a value that the data cannot give, and one after > or < is a bound "
+    "that the noise sets."
+)
 
 
 class Report(NamedTuple):
     page: bytes
+    """The web page or the PDF."""
     figures: dict[str, bytes]
     """The files of single figures, by name."""
     findings: list[Finding]
     restated: list[Finding]
     """Those of them whose cause another states."""
-
-
-@dataclass
-class _Section:
-    name: str
-    title: str
-    absent: str = ""
-    """Why the measurement cannot give this analysis."""
-    facts: list[str] = field(default_factory=list)
-    figures: list[tuple[str, str]] = field(default_factory=list)
-    """Each one's caption, and its SVG in base 64."""
-    tables: list[Table] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
-    """Those that name its figures."""
 
 
 def compose_report(
@@ -72,58 +56,75 @@ def compose_report(
     stated_options: Rows,
     figure_formats: Sequence[str] = (),
     truth: xr.Dataset | None = None,
+    presentation: Presentation = PLAIN,
+    file_format: Literal["html", "pdf"] = "html",
+    inputs: Iterable[object] = (),
     listener: Listener = ignore,
 ) -> Report:
-    """Lay out the page for the results of `run_analyses`, and render each figure in these formats too.
+    """Lay out the report for the results of `run_analyses`, and render each figure in these formats too.
 
     `stated_options` are shown among the settings. `truth` holds what the simulator knows, under the results' own
-    variable names.
+    variable names. `inputs` are further files that were read, whose folders the report must not name.
     """
-    file_name = Path(source_of(measurement)).name
-    sources = sources_of(measurement, arguments)
+    sources = [*sources_of(measurement, arguments), *map(str, inputs)]
     datasets = successful(results)
     findings = [*map(findings_of, [measurement, *datasets]), _own_findings(arguments, results)]
+    remarks = Remarks(findings, sources)
+    operator = presentation.operator or str(measurement.attrs.get("operator", ""))
     orders = {
-        analysis: orders_of(analysis, result, truth)
+        analysis: orders_of(analysis, result, truth) if isinstance(result, xr.Dataset) else []
         for analysis, result in results.items()
-        if isinstance(result, xr.Dataset)
     }
-    drawn = illustrate([order for own in orders.values() for order in own], figure_formats, listener)
-    sections = []
-    for analysis, result in results.items():
-        if isinstance(result, InputError):
-            reason = without_folders(explanation_of(result).message, sources)
-            sections.append(_Section(analysis.name, analysis.title, absent=reason))
-        else:
-            sections.append(_section(analysis, result, orders[analysis], drawn))
-    frequencies = shown_frequencies(datasets[0])
-    page = page_of(
-        "report.html",
-        title=str(measurement.attrs.get("antenna", "")) or file_name,
-        notes=str(measurement.attrs.get("notes", "")),
-        source=file_name,
-        created=str(measurement.attrs.get("created", ""))[:10],
-        simulated=SIMULATED.neutral if any(map(is_simulated, [measurement, *datasets])) else "",
-        verdict=_verdict_of(results),
-        remarks=Remarks(findings, sources),
-        frequencies=list(frequencies.values()),
-        summary=list(key_figures(datasets, frequencies).values()),
-        comparison=[] if truth is None else against_truth(datasets, truth),
-        sections=sections,
-        settings=settings_of(measurement, arguments, stated_options),
-    )
-    every_finding = distinct([*without_repeats(findings), *drawn.findings])
-    return Report(page, drawn.files, every_finding, restatements(findings))
+
+    on_sheet = sheet_content(measurement, results, [order for own in orders.values() for order in own])
+    sheet = data_sheet(measurement, arguments, results, on_sheet, remarks, operator)
+    shown = [analysis for analysis in results if presentation.shows(analysis.name)]
+    wanted = {order.name: order for analysis in shown for order in orders[analysis]}
+    wanted |= {order.name: order for order in on_sheet.orders[: len(sheet.illustrations)]}
+    drawn = illustrate(list(wanted.values()), figure_formats, listener)
+
+    opening = [description_section(measurement, sheet), key_figures_section(datasets, truth, remarks)]
+    sections = [section for section in opening if section and presentation.shows(section.name)]
+    sections += [analysis_section(each, results[each], orders[each], remarks, sources) for each in shown]
+    sections += filter(None, [findings_section(remarks)])
+    settings = settings_section(settings_of(measurement, arguments, stated_options, operator), sources)
+    if presentation.shows(settings.name):
+        sections.append(settings)
+
+    document = Document(sheet, sections, operator, presentation.paper, f"{_CONVENTIONS} {colophon()}")
+    listener(Phase("Laying out"))
+    page, of_fonts = _rendered(document, drawn.svgs, presentation, file_format)
+    not_there = _missing_sections(presentation, [section.name for section in sections])
+    every_finding = distinct([*without_repeats(findings), *drawn.findings, *of_fonts, *not_there])
+    files = {name: content for name, content in drawn.files.items() if not name.startswith("sheet-")}
+    return Report(page, files, every_finding, restatements(findings))
 
 
-def _verdict_of(results: Results) -> dict[str, object]:
-    """What the page's head says of a mask."""
-    result = results.get(LIMITS)
-    return (
-        {key: result.attrs[key] for key in ("mask", "verdict", "passed")}
-        if isinstance(result, xr.Dataset)
-        else {}
-    )
+def _rendered(
+    document: Document, svgs: dict[str, bytes], presentation: Presentation, file_format: str
+) -> tuple[bytes, list[Finding]]:
+    values = plain_values(document)
+    if file_format == "pdf":
+        from mmrange.app._reports.pdf import pdf_of
+
+        return pdf_of(values, svgs, presentation.pictures)
+    images = {name: _data_address("svg+xml", svg) for name, svg in svgs.items()}
+    images |= {name: _data_address(each.format, each.content) for name, each in presentation.pictures.items()}
+    return page_of("report.html", images=images, **values), []
+
+
+def _data_address(image_format: str, content: bytes) -> str:
+    return f"data:image/{image_format};base64,{base64.b64encode(content).decode()}"
+
+
+def _missing_sections(presentation: Presentation, present: list[str]) -> list[Finding]:
+    return [
+        note(
+            "section-missing", f"There is no section “{name}”: this measurement and these options give none."
+        )
+        for name in section_names()
+        if name in presentation.sections and presentation.shows(name) and name not in present
+    ]
 
 
 def _own_findings(arguments: Arguments, results: Results) -> list[Finding]:
@@ -154,32 +155,5 @@ def sources_of(measurement: xr.Dataset, arguments: Arguments) -> list[str]:
     values: list[object] = [measurement]
     for value in arguments.values():
         values += value if isinstance(value, list) else [value]
-    return [source_of(value) for value in values if isinstance(value, xr.Dataset)]
-
-
-def _section(analysis: Analysis, result: xr.Dataset, orders: list[Order], drawn: Illustrations) -> _Section:
-    facts = [f"{label}: {value}." for label, value in facts_of(result)]
-    return _Section(
-        analysis.name,
-        analysis.title,
-        facts=facts + _steps_shown(analysis, result),
-        figures=[
-            (order.panel.caption, base64.b64encode(drawn.svgs[order.name]).decode()) for order in orders
-        ],
-        tables=text_tables(result),
-        findings=naming(findings_of(result), "*"),
-    )
-
-
-def _steps_shown(analysis: Analysis, result: xr.Dataset) -> list[str]:
-    """The steps of the preparation that belong in this section. All results share most of them."""
-    steps = steps_of(result)
-    lines = []
-    if analysis is PREPARE:
-        lines = [step.message for step in steps if step.code != "gain"] or ["Nothing had to be done."]
-    elif analysis is GAIN:
-        lines = [step.message for step in steps if step.code == "gain"]
-    codes = ["time-gate", "correction"] if analysis in (PATTERN, CORRECTIONS) else ["time-gate"]
-    if analysis is not PREPARE:
-        codes.append("transform")
-    return lines + [step.message for step in steps if step.code in codes]
+    data = [value for value in values if isinstance(value, xr.Dataset | xr.DataArray)]
+    return [str(each.encoding["source"]) for each in data if "source" in each.encoding]

@@ -35,11 +35,11 @@ def against_truth(results: Sequence[xr.Dataset], truth: xr.Dataset) -> list[list
 
 
 def settings_of(
-    measurement: xr.Dataset, arguments: Mapping[str, Any], stated_options: Rows
+    measurement: xr.Dataset, arguments: Mapping[str, Any], stated_options: Rows, operator: str
 ) -> dict[str, Rows]:
     """The settings, in groups of rows. A file that is not from a run has only the first two."""
     groups = {
-        "Measurement": _origin(measurement) + contents(measurement),
+        "Measurement": _origin(measurement.assign_attrs(operator=operator)) + contents(measurement),
         "Options of the analyses": stated_options or [("All", "their defaults")],
     }
     for name, title in (("reference", "Reference"), ("baseline", "Baseline"), ("compare", "Compared with")):

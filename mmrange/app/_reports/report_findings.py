@@ -1,10 +1,10 @@
 """The findings of a report's analyses, ranked, and with each cause stated once."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
-from mmrange.app._console.wording import TERMINAL
 from mmrange.data._findings import (
     SIMULATED,
     Finding,
@@ -16,16 +16,26 @@ from mmrange.data._findings import (
     labelled,
     worst_first,
 )
-from mmrange.data._wording import worded
+
+_FOLDERS = re.compile(
+    r"""(?<![^\s(\["'“`=])(?:
+        [A-Za-z]:[\\/](?:[^\\/:*?"<>|\n]*[^\\/:*?"<>|\s][\\/])*   # a drive, whose folders may hold spaces
+        | \\\\(?:[^\\\s]+\\)+                                     # a share
+        | ~?/(?:[^/\s]+/)+
+    )(?=[^\s\\/])""",
+    re.VERBOSE,
+)
 
 
-class Remark(NamedTuple):
+@dataclass
+class Remark:
     """A finding as the page states it."""
 
     severity: Severity
     sign: str
     cause: str
     text: str
+    """Neutral, and without folders."""
     restated: list[str]
     """How other analyses put the same."""
 
@@ -56,6 +66,15 @@ class Remarks:
     def notes(self, findings: Sequence[Finding] | None = None) -> list[Remark]:
         """The notes that state these findings, or all."""
         return [remark for remark in self._of(findings) if remark.severity == "note"]
+
+    def stating(self, findings: Sequence[Finding]) -> list[Remark]:
+        """The remarks that state these findings and have a sign to refer to them by."""
+        return [remark for remark in self._of(findings) if remark.sign]
+
+    def in_order_of(self, findings: Sequence[Finding]) -> list[Remark]:
+        """The remarks that state these findings, each once."""
+        stating = [self._stating[each.neutral] for each in findings if each.neutral in self._stating]
+        return list({remark.text: remark for remark in stating}.values())
 
     def _of(self, findings: Sequence[Finding] | None) -> list[Remark]:
         if findings is None:
@@ -96,9 +115,14 @@ def without_repeats(by_analysis: Sequence[Sequence[Finding]]) -> list[Finding]:
     return [finding for finding in everything if finding.neutral not in repeats]
 
 
-def without_folders(neutral: str, sources: Sequence[str]) -> str:
-    """A message for the page, which is passed on. A user's folders are nobody else's business."""
-    text = worded(neutral, TERMINAL)
-    for source in sources:
-        text = text.replace(source, Path(source).name)
-    return text
+def without_folders(text: str, sources: Iterable[str]) -> str:
+    """A message or a setting for a report, which is passed on. A user's folders are nobody else's business.
+
+    `sources` are the files that were read. A stored message may name others, which are known by their form.
+    """
+    if "/" not in text and "\\" not in text:
+        return text
+    for source in sorted(sources, key=len, reverse=True):
+        if Path(source).name:
+            text = text.replace(source, Path(source).name)
+    return _FOLDERS.sub("", text)

@@ -16,9 +16,11 @@ from mmrange.app._api.files.checks import about_option, check_keywords, choice_o
 from mmrange.app._api.files.convert import Written
 from mmrange.app._api.files.gain_standard import with_gain_standard
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
+from mmrange.app._api.files.presenting import presentation_of
 from mmrange.app._api.files.report_options import ReportOptions
 from mmrange.app._api.files.sharing import shared_out
 from mmrange.app._reports.analyses import run_analyses, successful
+from mmrange.app._reports.presentation import PLAIN, Paper, Presentation
 from mmrange.app._reports.report import compose_report, sources_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
@@ -42,6 +44,14 @@ class FigureFolder(NamedTuple):
     formats: Sequence[FigureFormat] = _FIGURE_FORMATS
 
 
+class _Outputs(NamedTuple):
+    target: Path
+    figures: FigureFolder | None
+    overwrite: bool
+    inputs: list[Path]
+    """The files that none of them may replace."""
+
+
 @dataclass(frozen=True)
 class WrittenReport(Written):
     restated: list[Finding] = field(repr=False)
@@ -61,9 +71,15 @@ def report(
     figures: FilePath | None = None,
     figure_format: FigureFormat | Sequence[FigureFormat] = (),
     overwrite: bool = False,
+    logo: FilePath | None = None,
+    photo: FilePath | None = None,
+    operator: str | None = None,
+    sections: str | Sequence[str] = (),
+    without: str | Sequence[str] = (),
+    paper: Paper = "a4",
     **options: Unpack[ReportOptions],
 ) -> Written:
-    """Write every analysis that suits a measurement into one self-contained web page.
+    """Write a data sheet and every analysis that suits a measurement, as a self-contained web page or a PDF.
 
     An analysis that the measurement cannot give is left out, with its reason on the page. If one of `options` asks
     for that very analysis, the call is refused instead.
@@ -73,13 +89,23 @@ def report(
     measurement : xarray.Dataset
         From `mmrange.load` or `Range.run`.
     path : str or path
-        The page to write, ending in .html.
+        The report to write, ending in .html or .pdf.
     figures : str or path, optional
         A folder in which each figure is saved too.
     figure_format : {"png", "svg", "pdf"} or a sequence of them, optional
         For `figures`. By default all three are written.
     overwrite : bool, default False
         Whether to replace files that exist.
+    logo, photo : str or path, optional
+        Pictures for the data sheet: your lab's logo, and the antenna. PNG, JPEG, TIFF, GIF, BMP or WebP.
+    operator : str, optional
+        Who measured it. By default the run's operator.
+    sections, without : str or a sequence of str, optional
+        The only sections to show after the data sheet, or those to leave out. An analysis's section has the name of
+        its command, like "phase-center". The others are "description", "key-figures", "compare" and "settings".
+        ``sections="sheet"`` shows none. The warnings and notes always stay.
+    paper : {"a4", "letter"}, default "a4"
+        The size of the pages.
     **options
         The keyword arguments of any function in `mmrange.analysis`, with the same values. Each goes to every analysis
         that takes it. For gain, give `reference` and `reference_gain`, or `gain_standard=True`. `compare` is a second
@@ -89,13 +115,13 @@ def report(
     Returns
     -------
     Written
-        With the fields `files` (the page first), `simulated` and `findings`. With a `mask`, `limits` is
+        With the fields `files` (the report first), `simulated` and `findings`. With a `mask`, `limits` is
         the result of `analysis.limits`.
 
     Raises
     ------
     InputError
-        If an option is refused, a file exists, or no analysis suits the measurement.
+        If an option or a picture is refused, a file exists, or no analysis suits the measurement.
 
     Examples
     --------
@@ -105,13 +131,25 @@ def report(
     measurement = as_measurement(measurement)
     arguments = checked_arguments(report_parameters(), options)
     target = Path(path)
-    _check_page(target, overwrite, [Path(source) for source in sources_of(measurement, arguments)])
+    presentation = presentation_of(
+        {
+            "logo": logo,
+            "photo": photo,
+            "operator": operator,
+            "sections": sections,
+            "without": without,
+            "paper": paper,
+        }
+    )
+    inputs = [*map(Path, sources_of(measurement, arguments)), *presentation.picture_files]
+    _check_target(target, overwrite, inputs)
     folder = figure_folder(
         None if figures is None else Path(figures),
         [figure_format] if isinstance(figure_format, str) else figure_format,
     )
     stated_options = [(keyword, _in_brief(value)) for keyword, value in arguments.items()]
-    return _write_report(measurement, target, arguments, stated_options, folder, overwrite, ignore)
+    outputs = _Outputs(target, folder, overwrite, inputs)
+    return _write_report(measurement, arguments, stated_options, presentation, outputs, ignore)
 
 
 def checked_arguments(described: Iterable[Parameter], options: Mapping[str, object]) -> dict[str, Any]:
@@ -164,33 +202,38 @@ def report_file(
     reading: ReadOptions = AS_STATED,
     *,
     stated_options: Sequence[tuple[str, str]],
+    presentation: Presentation = PLAIN,
     figures: FigureFolder | None = None,
     overwrite: bool = False,
     listener: Listener = ignore,
 ) -> WrittenReport:
     """Read a file and write its report. The page lists `stated_options`, which `options_as_typed` gives."""
-    _check_page(target, overwrite, input_files([path], arguments, reading))
+    inputs = [*input_files([path], arguments, reading), *presentation.picture_files]
+    _check_target(target, overwrite, inputs)
     reading = shared_out(reading, [path], report_parameters(), arguments)
     measurement = read_measurement(path, reading)
     arguments = with_files_read(report_parameters(), arguments, reading)
-    return _write_report(measurement, target, arguments, stated_options, figures, overwrite, listener)
+    outputs = _Outputs(target, figures, overwrite, inputs)
+    return _write_report(measurement, arguments, stated_options, presentation, outputs, listener)
 
 
-def _check_page(target: Path, overwrite: bool, inputs: list[Path]) -> None:
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target} does not name a web page", remedy="end the name in .html")
+def _check_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
+    if target.suffix.lower() not in (".html", ".htm", ".pdf"):
+        raise InputError(
+            f"{target} does not name a web page or a PDF", remedy="end the name in .html or .pdf"
+        )
     check_output(target, overwrite, inputs)
 
 
 def _write_report(
     measurement: xr.Dataset,
-    target: Path,
     arguments: Arguments,
     stated_options: Sequence[tuple[str, str]],
-    figures: FigureFolder | None,
-    overwrite: bool,
+    presentation: Presentation,
+    outputs: _Outputs,
     listener: Listener,
 ) -> WrittenReport:
+    target, figures, overwrite, inputs = outputs
     measurement, arguments = with_gain_standard(measurement, arguments)
     results = run_analyses(measurement, arguments, listener)
     composed = compose_report(
@@ -199,6 +242,9 @@ def _write_report(
         results,
         stated_options=list(stated_options),
         figure_formats=figures.formats if figures else (),
+        presentation=presentation,
+        file_format="pdf" if target.suffix.lower() == ".pdf" else "html",
+        inputs=inputs,
         listener=listener,
     )
     listener(Phase("Writing"))
@@ -207,7 +253,7 @@ def _write_report(
         make_folder(figures.path)
         figure_files = {figures.path / name: content for name, content in composed.figures.items()}
     for path in figure_files:
-        check_output(path, overwrite)
+        check_output(path, overwrite, inputs)
     for path, content in figure_files.items():
         write_bytes(path, content)
     write_bytes(target, composed.page)
