@@ -62,18 +62,19 @@ def test_a_sound_measurement_is_quiet(cli):
     assert not re.search("!|[Ww]arning|simulated", said.out + said.err)
 
 
-def test_the_report_states_a_warning_once_above_the_figure_that_it_marks(cli, no_plots):
+def test_the_report_marks_a_figure_in_doubt_and_leads_from_it_to_the_warning(cli, no_plots):
     cli("report", write_pattern("a.nc", ASSUMED, DOUBTED), "-o", "a.html")
     page = Path("a.html").read_text("utf-8")
-    assert page.count("A screw was &lt;loose&gt;.") == 1
-    assert page.index("A screw was") < page.index("Key figures")
-    rows = dict(re.findall(r'<th scope="row">(.*?)</th>(.*?)</tr>', page, re.DOTALL))
+    sheet, _, rest = page.partition("</article>")
+    assert sheet.count("A screw was &lt;loose&gt;.") == rest.count("A screw was &lt;loose&gt;.") == 1
+    rows = dict(re.findall(r'<th scope="row">(.*?)</th>(.*?)</tr>', sheet, re.DOTALL))
     assert re.search(r"\d<b>!</b>.*loose screw", rows["Half-power width, φ = 0° (°)"], re.DOTALL)
     assert "!" not in rows["Half-power width, φ = 90° (°)"]
     directivity = rows["Directivity over the measured directions (dBi)"]
     assert "!" not in directivity
-    assert re.search("<details.*taken to be &lt;dark&gt;.*</details>", directivity, re.DOTALL)
-    assert "taken to be" in page.partition('<section class="printed">')[2]
+    assert 'href="#remark-a"' in directivity
+    assert re.search('id="remark-a".*taken to be &lt;dark&gt;', rest)
+    assert "taken to be &lt;dark" not in sheet
 
 
 def test_what_other_analyses_restate_is_folded_but_a_second_case_of_a_cause_is_not():

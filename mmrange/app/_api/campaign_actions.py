@@ -18,11 +18,12 @@ from mmrange.analysis._display import NO_VALUE, shown
 from mmrange.analysis._limits.limits import verdict_json
 from mmrange.analysis._registry import analyses, comparison, report_parameters
 from mmrange.app._api.files.analyze import analyze_files
-from mmrange.app._api.files.arguments import Texts, options_as_typed
+from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments
 from mmrange.app._api.files.convert import convert_file
 from mmrange.app._api.files.correct import correct_file
 from mmrange.app._api.files.load import Arguments
 from mmrange.app._api.files.plotting import Drawing
+from mmrange.app._api.files.presenting import presentation_of, presentation_parameters
 from mmrange.app._api.files.reading_options import FOR_FILE, READING
 from mmrange.app._api.files.report import report_file
 from mmrange.app._api.files.transform import transform_file
@@ -114,7 +115,8 @@ def actions() -> Mapping[str, Action]:
     for suffix in _EXPORTS:
         known[f"export {suffix}"] = Action("export", f".{suffix}", work=_export)
     known["compare"] = _action_of("compare", comparison())
-    known["report"] = Action("report", ".html", report_parameters(), _report)
+    for words, suffix in (("report", ".html"), ("report pdf", ".pdf")):
+        known[words] = Action("report", suffix, (*presentation_parameters(), *report_parameters()), _report)
     return known
 
 
@@ -218,8 +220,9 @@ def _report(task: Task, step: StepInput, listener: Listener) -> StepResult:
     written = report_file(
         step.files[0],
         task.target,
-        step.arguments,
+        parse_arguments(report_parameters(), step.texts),
         step.reading,
+        presentation=presentation_of(step.texts),
         stated_options=options_as_typed([*report_parameters(), *READING, FOR_FILE], step.texts),
         overwrite=True,
         listener=listener,

@@ -16,6 +16,7 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.app._api.campaign_actions import CALIBRATION, FIRST_TIER, KIT, Action, StepInput, actions
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.gain_standard import asks_for_standard, gain_standard, stored_standard
+from mmrange.app._api.files.presenting import presentation_of
 from mmrange.data._calibration.calibration_file import load_calibration
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._formats.level_tables import read_gain_table
@@ -81,7 +82,9 @@ class _Checker:
         with self._refusing(task.step, "options"):
             _check_gain(task, action is self._known_actions["analyze gain"], texts)
             _check_holds_data(task)
-            if action.verb != "report":  # where another analysis may take the same options
+            if action.verb == "report":
+                presentation_of(texts)
+            else:  # in a report, another analysis may take the same options
                 require_switch(action.parameters, [name for name, text in texts.items() if text is not False])
             reading = parse_reading(texts)
             step_input = StepInput(files, parse_arguments(action.parameters, texts), reading, texts)

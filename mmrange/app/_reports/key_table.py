@@ -81,7 +81,7 @@ def _with_uncertainty(figure: Shown, result: xr.Dataset, name: str, indices: lis
     figure = figure._replace(findings=distinct([*figure.findings, *naming(findings_of(result), error)]))
     sizes = numbers(result, error, indices)
     if "term" not in result.coords:
-        return KeyRow(figure, _plus_minus(sizes, False), "standard error of the fit")
+        return KeyRow(figure, _plus_minus(sizes, False), "± is the fit's standard error")
     is_lower_bound = has_unknown_terms(result, name)
     return KeyRow(figure, _plus_minus(sizes, is_lower_bound), _coverage_of_budget(is_lower_bound))
 
@@ -91,16 +91,21 @@ def _level_row(budget: xr.Dataset, indices: list[int]) -> KeyRow:
     is_lower_bound = "unknown" in budget["level_source"]
     sizes = numbers(budget, _LEVEL, indices)
     cells = ["" if size else NO_VALUE for size in sizes]
-    figure = Shown("Pattern level, 10 dB below the peak", "dB", cells, shown(budget, _LEVEL, []).findings)
+    figure = Shown("Level of the cuts at -10 dB", "dB", cells, shown(budget, _LEVEL, []).findings)
     return KeyRow(figure, _plus_minus(sizes, is_lower_bound), _coverage_of_budget(is_lower_bound))
 
 
 def _plus_minus(sizes: list[str], is_lower_bound: bool) -> list[str]:
-    return [size and f"± {size}{' or more' if is_lower_bound else ''}" for size in sizes]
+    return [size and f"± {_at_least(size) if is_lower_bound else size}" for size in sizes]
+
+
+def _at_least(size: str) -> str:
+    """A lower bound that is too small to be shown says nothing."""
+    return "?" if size.startswith("<") else f"≥ {size}"
 
 
 def _coverage_of_budget(is_lower_bound: bool) -> str:
-    return "95 %, lower bound: the budget is incomplete" if is_lower_bound else "95 % coverage"
+    return "± is a lower bound (95 %): budget incomplete" if is_lower_bound else "± covers 95 %"
 
 
 def key_table(rows: Sequence[KeyRow], results: Sequence[xr.Dataset], remarks: Remarks) -> KeyTable | None:

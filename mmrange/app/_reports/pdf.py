@@ -24,6 +24,9 @@ _TEMPLATE = Path(__file__).with_name("templates") / "report.typ"
 _FONTS = ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf", "DejaVuSans-Oblique.ttf")
 """They come with matplotlib, so every PC has them."""
 _LONG_WORD = re.compile(r"\S{25,}")
+_SPACE_IN_A_QUANTITY = re.compile(
+    r"(?<=\d) (?=(?:[GMk]?Hz|dB[icm]?|[mµ]m|%)(?!\w))|(?<=[θφ]) (?==)|(?<=[θφ] =) "
+)
 _BOX = "□"
 _MOST_NAMED = 10
 _MAY_BREAK = "\u200b"
@@ -38,7 +41,7 @@ def pdf_of(
 
     files = {f"{name}.svg": svg for name, svg in drawings.items()}
     files |= {f"{name}.{picture.format}": picture.content for name, picture in pictures.items()}
-    values = with_texts(values, lambda text: _LONG_WORD.sub(_breakable, text.translate(boxes))) | {
+    values = with_texts(values, lambda text: _with_line_breaks(text.translate(boxes))) | {
         "title": values["sheet"]["title"],
         "pictures": {name: f"{name}.{picture.format}" for name, picture in pictures.items()},
     }
@@ -89,6 +92,11 @@ def _needs_font(character: str) -> bool:
         character.isspace() or unicodedata.category(character) == "Cf" or "\ufe00" <= character <= "\ufe0f"
     )
     return not (character.isascii() or is_unseen)
+
+
+def _with_line_breaks(text: str) -> str:
+    """A line may break inside a long word, but not between a number and its unit."""
+    return _SPACE_IN_A_QUANTITY.sub("\u00a0", _LONG_WORD.sub(_breakable, text))
 
 
 def _breakable(word: re.Match[str]) -> str:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from mmrange.analysis._catalogue.near_field import TRANSFORMING, idle_options
 from mmrange.analysis._over_states.states import STATES
+from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
@@ -79,6 +80,7 @@ def compose_report(
     on_sheet = sheet_content(measurement, results, [order for own in orders.values() for order in own])
     sheet = data_sheet(measurement, arguments, results, on_sheet, remarks, operator)
     shown = [analysis for analysis in results if presentation.shows(analysis.name)]
+    shown.sort(key=lambda analysis: analysis is PREPARE)  # a reader wants the results before the method
     wanted = {order.name: order for analysis in shown for order in orders[analysis]}
     wanted |= {order.name: order for order in on_sheet.orders[: len(sheet.illustrations)]}
     drawn = illustrate(list(wanted.values()), figure_formats, listener)

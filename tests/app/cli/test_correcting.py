@@ -80,7 +80,8 @@ def test_the_methods_stand_side_by_side(cli, files):
 def test_the_report_has_the_sections_that_suit_the_scan(cli, files, name, last):
     cli("report", files / name, "-o", "a.html")
     sections = re.findall(r'<h2 id="(.*?)"', page := Path("a.html").read_text("utf-8"))
-    assert sections[-len(last) :] == last
+    of_analyses = [name for name in sections if name not in ("prepare", "findings", "settings")]
+    assert of_analyses[-len(last) :] == last
     assert ("pattern" in sections) == ("Correction: feed-scan" in page) == (name == "feed.nc")
 
 

@@ -18,9 +18,9 @@ def test_the_demo_writes_a_self_contained_page_with_the_truth_beside_the_results
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', page)
     assert len(images) == page.count("src=") > 15
     assert all(b"Simulated data" in base64.b64decode(image) for image in images)
-    assert "href=" not in page
+    assert set(re.findall('href="(.*?)"', page)) <= {f"#{name}" for name in re.findall(' id="(.*?)"', page)}
     assert str(tmp_path) not in page
-    assert "Beside the simulator's truth" in page
+    assert "Beside the simulator&#39;s truth" in page
     assert re.search(r"Phase centre y \(µm\) +-302\.[678] +-302\.7", result.out)
     assert "Note:" not in result.err
     assert "exists already" in cli("demo", "out", status=2).err

@@ -259,6 +259,8 @@ def test_the_report_is_exported_and_an_input_is_never_replaced(start, lab, tmp_p
     assert ("is also an input" in person.message, (tmp_path / "horn.nc").read_bytes()) == (True, before)
     for entry, name, head in (("Report…", "r.html", b"<!"), ("Picture of the view…", "v.png", b"\x89PNG")):
         person.menu("File", "Export", entry)
+        if entry == "Report…":
+            person.click("Web page…", person.dialog("Report"))
         person.pick(tmp_path / name)
         person.settle()
         assert (tmp_path / name).read_bytes().startswith(head)

@@ -38,7 +38,7 @@
   let title(body) = text(fill: white, weight: "bold", body)
   // Each frequency gets the width that it needs, so that no number is ever broken.
   let count = key.frequencies.len()
-  set text(size: 0.92em)
+  set text(size: 0.9em)
   context {
     let widths = range(count).map(i => {
       let cells = key.figures.map(each => reading(each.readings.at(i)))
@@ -50,7 +50,7 @@
       }
     })
     table(
-      columns: (1.15fr, ..widths.flatten(), 1fr),
+      columns: (1.25fr, ..widths.flatten(), 1fr),
       align: horizon,
       inset: (x: 0.5em, y: 0.42em),
       stroke: (x, y) => (bottom: rule),
@@ -58,7 +58,7 @@
       table.header(
         title[Key figures],
         ..key.frequencies.map(each => table.cell(colspan: 2, align: center, inset: (x: 0pt), title(each))),
-        title[Remarks],
+        title[Uncertainty, remarks],
       ),
       ..key.figures.map(each => (
         each.label + if each.unit != "" { "\u{a0}(" + each.unit + ")" },
@@ -111,7 +111,7 @@
     column-gutter: 1.5em,
     {
       if sheet.notes != "" { block(below: 0.6em, sheet.notes) }
-      pairs(sheet.details, label-width: 9em, stroke: none, inset: 0.28em)
+      pairs(sheet.details, label-width: 9em, stroke: none, inset: 0.33em)
     },
     if "photo" in report.pictures { fitted(report.pictures.photo, 18em, 11.5em) },
   )
@@ -171,7 +171,7 @@
   fitted(each.name + ".svg", 180mm, 195mm),
 )
 
-#let data-table(data) = for (index, columns) in data.parts.enumerate() {
+#let table-part(data, index, columns) = {
   let cell(column, row) = {
     let value = column.cells.at(row)
     if column.is_text { value } else if value.ends-with("!") {
@@ -179,17 +179,17 @@
     } else { with-minus(value) }
   }
   let title = block(sticky: true, below: 0.6em, {
-    text(size: 0.92em, weight: "bold", data.title + if index > 0 { " (continued)" })
-    if data.thinned_in_print != "" [ #h(0.5em) #small(data.thinned_in_print)]
+    text(size: 0.9em, weight: "bold", data.title + if index > 0 { " (continued)" })
+    if data.thinned_in_print != "" [\ #small(data.thinned_in_print)]
   })
-  let characters = columns.map(column => column.width).sum()
-  block(breakable: data.printed_rows.len() > 25, above: 1.5em, {
+  let is-short = data.printed_rows.len() <= 25
+  let body = block(breakable: not is-short, width: 100%, {
     title
     set text(size: 7pt)
-    block(width: calc.min(100%, characters * 1.2%), table(
+    table(
       columns: columns.map(column => column.width * 1fr),
       align: (x, y) => (if columns.at(x).is_text { left } else { right }) + (if y == 0 { bottom } else { top }),
-      inset: (x: 3pt, y: 2.3pt),
+      inset: (x, y) => (x: 3pt, y: if y < 2 { 2.3pt } else { 1.75pt }),
       stroke: (x, y) => if y == 1 { (bottom: 0.6pt + navy) } else if y > 1 { (bottom: rule) },
       fill: (x, y) => if y < 2 { tint },
       table.header(
@@ -197,8 +197,21 @@
         ..columns.map(column => text(fill: quiet)[#column.unit #signs(column.remarks)]),
       ),
       ..data.printed_rows.map(row => columns.map(column => cell(column, row))).flatten(),
-    ))
+    )
   })
+  (body: body, is-narrow: is-short and columns.map(column => column.width).sum() <= 56)
+}
+
+// Narrow tables stand side by side, in pairs.
+#let data-tables(tables) = {
+  let parts = tables.map(data => data.parts.enumerate().map(((index, columns)) => table-part(data, index, columns))).flatten()
+  while parts != () {
+    let part = parts.remove(0)
+    block(above: 1.4em, if not part.is-narrow { part.body } else {
+      let beside = if parts != () and parts.first().is-narrow { parts.remove(0).body }
+      grid(columns: (1fr, 1fr), gutter: 6mm, part.body, beside)
+    })
+  }
 }
 
 #let statement(remark) = block(breakable: remark.text.len() > 1000, spacing: 0.9em, grid(
@@ -226,7 +239,7 @@
   }
   if each.key_table != none { key-figures(each.key_table) }
   each.illustrations.map(illustration).join()
-  each.tables.map(data-table).join()
+  data-tables(each.tables)
   for (title, listed) in each.statements {
     heading(level: 2, title)
     listed.map(statement).join()

@@ -17,7 +17,9 @@ from mmrange.analysis._catalogue.shared import CORRECT
 from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments, parse_reading
 from mmrange.app._api.files.convert import convert_file
+from mmrange.app._api.files.presenting import presentation_of, presentation_parameters
 from mmrange.app._api.files.reading_options import FOR_FILE, READING
+from mmrange.app._window.forms.report_dialog import ReportDialog
 from mmrange.app._window.forms.transform_dialog import TransformDialog
 from mmrange.app._window.services.commands import command_line, texts_of
 from mmrange.app._window.services.context import WindowContext
@@ -45,6 +47,8 @@ _DATA = [
     "Touchstone (*.s2p *.s1p)",
 ]
 _FIGURES = ["PNG picture (*.png)", "SVG drawing (*.svg)", "PDF (*.pdf)"]
+_ABOUT_THE_REPORT = ("missing-font", "section-missing")
+_REPORTS = {"html": "Web page (*.html)", "pdf": "PDF (*.pdf)"}
 
 
 _Write = Callable[[Path, Listener], list[Finding]]
@@ -85,6 +89,7 @@ class Exports:
         self._context = context
         self._page = page
         self._targets: set[Path] = set()
+        self._report_entries: dict[Path, dict[str, str | bool]] = {}
         self.actions = {
             "&Data…": Export("The measurement in another format", self._data, needs_file=True),
             "C&orrected pattern…": Export(
@@ -96,7 +101,9 @@ class Exports:
             "&Picture of the view…": Export(
                 "The view as it is on the screen, with its overlays", self._picture
             ),
-            "&Report…": Export("Every analysis on one web page", self._report, needs_file=True),
+            "&Report…": Export(
+                "A data sheet and every analysis, as PDF or web page", self._report, needs_file=True
+            ),
             "&Copy the command": Export("The command line that draws the view in front", self._copy),
         }
 
@@ -223,9 +230,15 @@ class Exports:
         self._save("the figure", _FIGURES, f"{opened.path.stem}.png", write)
 
     def _report(self, opened: Opened) -> None:
-        texts = opened.texts(report_parameters())
+        entries = self._report_entries.setdefault(opened.path, {})
 
-        def write(target: Path, listener: Listener) -> list[Finding]:
+        def ask_for_the_file(file_format: str) -> None:
+            texts = opened.texts(report_parameters()) | texts_of(presentation_parameters(), entries)
+            filters = sorted(_REPORTS.values(), key=lambda each: each != _REPORTS[file_format])
+            name = f"{opened.path.stem}.{file_format}"
+            self._save("the report", filters, name, partial(write, texts), states_findings=True)
+
+        def write(texts: Texts, target: Path, listener: Listener) -> list[Finding]:
             from mmrange.app._api.files.report import report_file
 
             return report_file(
@@ -234,11 +247,12 @@ class Exports:
                 parse_arguments(report_parameters(), texts),
                 parse_reading(texts),
                 stated_options=options_as_typed([*report_parameters(), *READING, FOR_FILE], texts),
+                presentation=presentation_of(texts),
                 overwrite=True,
                 listener=listener,
             ).findings
 
-        self._save("the report", ["Web page (*.html)"], f"{opened.path.stem}.html", write)
+        ReportDialog(self._context, entries, ask_for_the_file)
 
     def _picture(self, opened: Opened) -> None:
         picture = QBuffer()
@@ -254,12 +268,20 @@ class Exports:
 
         self._context.choose("Save the picture", "save", _FIGURES[:1], write, f"{opened.path.stem}-view.png")
 
-    def _save(self, what: str, filters: list[str], name: str, write: _Write, opens: bool = False) -> None:
+    def _save(
+        self,
+        what: str,
+        filters: list[str],
+        name: str,
+        write: _Write,
+        opens: bool = False,
+        states_findings: bool = False,
+    ) -> None:
         """Ask for a file's name, and write it. Only findings that the page does not show already are told."""
         shown = self._page.findings
 
         def written(target: Path, findings: list[Finding]) -> None:
-            self._wrote(target, new_findings(findings, shown))
+            self._wrote(target, new_findings(findings, shown), states_findings)
             if opens:
                 self._page.open([target])
 
@@ -276,14 +298,15 @@ class Exports:
 
         self._context.choose(f"Export {what}", "save", filters, export, name)
 
-    def _wrote(self, path: Path, findings: list[Finding]) -> None:
+    def _wrote(self, path: Path, findings: list[Finding], states_findings: bool = False) -> None:
         messages = [for_the_window(headed(finding)) for finding in worst_first(findings)]
         text = " ".join([f"Wrote {path}.", *messages])
         self._context.log(text)
         suffix = path.suffix.lower()
         has_warnings = bool(only_warnings(findings))
-        if suffix == ".html":  # the page states them all
-            text = f"Wrote {path}. Read the warnings at its top." if has_warnings else f"Wrote {path}."
+        if states_findings:  # but for those that arise as it is written
+            late = [for_the_window(headed(each)) for each in findings if each.code in _ABOUT_THE_REPORT]
+            text = " ".join([f"Wrote {path}.", *(["Read its warnings."] if has_warnings else []), *late])
         actions = {}
         if suffix in (".html", ".png", ".svg", ".pdf"):
             actions["Show it"] = lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(path))

@@ -333,7 +333,7 @@ class QueuePage(QWidget):
         shown = task.figure or task.target
         if task.verb in WRITE_MEASUREMENTS:
             self._analyse(task.target)
-        elif shown.suffix in (".png", ".html"):
+        elif shown.suffix in (".png", ".html", ".pdf"):
             QDesktopServices.openUrl(QUrl.fromLocalFile(shown))
 
     def _browse(self) -> None:

@@ -45,9 +45,10 @@ def jog_title(name: str) -> str:
 @functools.cache
 def _labels() -> dict[str, str]:
     """The label of each option's field, by keyword. A report renames some, and there the analysis's own counts."""
+    from mmrange.app._api.files.presenting import presentation_parameters
     from mmrange.app._api.paper.options import LOOK
 
-    parameters = (*LOOK, *report_parameters(), *every_parameter(), *READING)
+    parameters = (*LOOK, *presentation_parameters(), *report_parameters(), *every_parameter(), *READING)
     return (
         {keyword_of(parameter): parameter.label for parameter in parameters}
         | CALIBRATION_LABELS

@@ -44,7 +44,7 @@ VERBS = {
 }
 _ON_FAILURE = (("Stop the campaign", "stop"), ("Go on without it", "skip"))
 _SOURCES = {"calibration": "Calibration", "on": "First tier", "reference": "Reference antenna"}
-_FIRST_OPTIONS = ("gain_standard", "reference_gain")
+_FIRST_OPTIONS = ("gain_standard", "reference_gain", "logo", "photo")
 _WITHOUT_FIELDS = ("set", "for_each", "after")
 
 
@@ -102,7 +102,7 @@ class StepSheet(Sheet):
             (self._title(words), words) for words, each in self._actions.items() if each.verb == action.verb
         ]
         if len(kinds) > 1:
-            title = {"export": "Format", "correct": "Method"}.get(action.verb, "Kind")
+            title = {"export": "Format", "report": "Format", "correct": "Method"}.get(action.verb, "Kind")
             self.add_choice(
                 form, title, (*key, "do"), Options(kinds), words_of(self.step), self._choose_action
             )
@@ -144,6 +144,8 @@ class StepSheet(Sheet):
         verb, _, name = words.partition(" ")
         if verb == "analyze":
             return next((each.title for each in analyses() if each.name == name), name)
+        if verb == "report":
+            return name.upper() or "Web page"
         return f".{name}" if verb == "export" else name.capitalize()
 
     def _choose_action(self, words: str) -> None:
