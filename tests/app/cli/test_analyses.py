@@ -223,7 +223,7 @@ def test_seventy_cuts_give_the_radial_error(cli, tmp_path):
     assert (np.shape(result["direction_phase_std_deg"]), result["repeats"]) == ((3, 3), 70)
 
 
-def test_the_report_has_every_section_after_its_warnings_and_saves_its_figures(cli, runs, to_gain):
+def test_the_report_has_every_section_after_its_data_sheet_and_saves_its_figures(cli, runs, to_gain):
     options = (
         "--shadow",
         "phi=160:200,theta=30:90",
@@ -245,7 +245,7 @@ def test_the_report_has_every_section_after_its_warnings_and_saves_its_figures(c
     )
     page = Path("a.html").read_text("utf-8")
     sections = [
-        "prepare",
+        "key-figures",
         "pattern",
         "gain",
         "phase-center",
@@ -254,8 +254,8 @@ def test_the_report_has_every_section_after_its_warnings_and_saves_its_figures(c
         "matching",
         "uncertainty",
     ]
-    assert re.findall(r'<h2 id="(.*?)"', page) == [*sections, "compare"]
-    assert page.index("lower bound") < page.index("Key figures")
+    assert re.findall(r'<h2 id="(.*?)"', page) == [*sections, "compare", "prepare", "findings", "settings"]
+    assert page.index("lower bound") < page.index("Contents")
     for text in (
         "horn.mmrun",
         "waveguide.s2p",
