@@ -9,6 +9,11 @@ from tests.support.apertures import echoes, raster
 from tests.support.closed_forms import measurement
 
 COARSER = {  # so that the examples' hours take moments
+    "scans/apc.toml": {"step = 1 }": "step = 10 }", 'step = "0.4 mm"': 'step = "0.8 mm"'},
+    "scans/repeatability.toml": {"repeats = 70": "repeats = 4", "step = 1 }": "step = 25 }"},
+    "compact/scans/feed-scan.toml": {"step = 0.05 }": "step = 2 }"},
+    "compact/scans/virtual-array.toml": {"step = 0.05 }": "step = 0.5 }"},
+    "compact/scans/quiet-zone.toml": {'step = "0.5 mm"': 'step = "2 mm"'},
     "scans/hemisphere.toml": {
         "step = 2 }": "step = 25 }",
         "step = 5 }": "step = 45 }",

@@ -38,9 +38,12 @@ def show_manual(parent: QWidget, page: str = _FIRST_PAGE) -> None:
         ask(parent, "Manual", text, {}, "Close")
 
 
-def _title_of(page: Path) -> str:
-    with page.open(encoding="utf-8") as file:
-        return file.readline().strip("# \n")
+def _contents(folder: Path) -> list[tuple[str, Path]]:
+    """The index, and the pages in its order and by its names. Those that it indents stay indented."""
+    index = folder / "index.md"
+    entries = re.findall(r"^( *)- \[(.*?)\]\(([^)#]*\.md)\)", index.read_text("utf-8"), re.MULTILINE)
+    pages = [(2 * indent + title.replace("`", ""), folder / name) for indent, title, name in entries]
+    return [("Contents", index), *pages]
 
 
 def _anchor_of(heading: str) -> str:
@@ -49,10 +52,12 @@ def _anchor_of(heading: str) -> str:
 
 class _Pages(QTextBrowser):
     def loadResource(self, kind: int, name: QUrl | str) -> object:
-        """Pictures are scaled to the width of the text."""
+        """A picture that is wider than the text is scaled down."""
         if kind != QTextDocument.ResourceType.ImageResource.value:
             return super().loadResource(kind, name)
         picture = QImage(self.source().resolved(QUrl(name)).toLocalFile())
+        if picture.width() <= _PICTURE_WIDTH:
+            return picture
         return picture.scaledToWidth(_PICTURE_WIDTH, Qt.TransformationMode.SmoothTransformation)
 
 
@@ -62,9 +67,10 @@ class ManualDialog(Dialog):
         self.text = _Pages(openLinks=False)
         self.text.document().setDocumentMargin(16)
         self.text.anchorClicked.connect(lambda link: self.show_page(self.text.source().resolved(link)))
-        pages = sorted((_title_of(page), page) for page in folder.glob("*.md"))
         self.contents = Choice(
-            pages, "The manual's pages", lambda: self.show_page(QUrl.fromLocalFile(self.contents.value))
+            _contents(folder),
+            "The manual's pages",
+            lambda: self.show_page(QUrl.fromLocalFile(self.contents.value)),
         )
         self.text.sourceChanged.connect(lambda source: self.contents.choose(Path(source.toLocalFile())))
         back = button("Back", "", self.text.backward)
