@@ -135,7 +135,7 @@ class RangeChanged(InputError):
 
 
 class InstrumentFault(MmrangeError):
-    """An instrument failed, or answered something that cannot be trusted. The bench fills in `instrument`."""
+    """An instrument failed, or answered something that cannot be trusted. mmrange fills in `instrument`."""
 
 
 @contextlib.contextmanager

@@ -200,7 +200,7 @@ MATCHING = Analysis(
             "return_loss_db",
             "--return-loss",
             "dB",
-            "What counts as matched.",
+            "The return loss from which the antenna counts as matched.",
             label="Matched from a return loss of",
         ),
         FEED,

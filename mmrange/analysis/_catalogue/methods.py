@@ -15,7 +15,11 @@ STEERING = Parameter(
     label="Beam steering",
 )
 _SIZE = quantity(
-    "antenna_size_m", "--antenna-size", "m", "For the limits that depend on it.", default="from the beam"
+    "antenna_size_m",
+    "--antenna-size",
+    "m",
+    "The antenna's largest dimension, for the method's limits that depend on it.",
+    default="from the beam",
 )
 _TAPER = quantity(
     "taper_db",
@@ -45,7 +49,12 @@ _NOISE = quantity(
     label="Noise level",
 )
 _LOADING = quantity(
-    "loading", "--loading", "1", "Raise it for noisy data.", default="0.001", label="Diagonal loading"
+    "loading",
+    "--loading",
+    "1",
+    "The diagonal loading, which steadies the weights. Raise it for noisy data.",
+    default="0.001",
+    label="Diagonal loading",
 )
 _FIELD = Parameter(
     "field",
@@ -104,7 +113,12 @@ class Method(NamedTuple):
 
 
 METHODS = (
-    Method("apc", "Mean over antenna positions", "The mean over positions of the antenna.", (_TAPER,)),
+    Method(
+        "apc",
+        "Mean over antenna positions",
+        "Antenna pattern comparison: the mean over several positions of the antenna.",
+        (_TAPER,),
+    ),
     Method(
         "feed-scan",
         "Mean over feed positions",
@@ -118,7 +132,7 @@ METHODS = (
         "A time gate about the direct path, at every frequency of a sweep.",
         (_HALF_WIDTH,),
     ),
-    Method("gabor", "Gaussian time gate", "The same with Gabor's Gaussian window."),
+    Method("gabor", "Gaussian time gate", "A time gate about the direct path, with Gabor's Gaussian window."),
     Method(
         "matrix-pencil",
         "Fit of a few paths",
@@ -130,9 +144,16 @@ METHODS = (
         "Two shifted cuts",
         "Two cuts, one of them shifted by an amount that depends on the angle.",
     ),
-    Method("napc", "Circle fit over positions", "The centre of the circle that the positions trace."),
     Method(
-        "music", "Nulls on the strays", "Nulls on the strays that MUSIC finds over the positions.", (_NOISE,)
+        "napc",
+        "Circle fit over positions",
+        "The centre of the circle that the signal traces over the antenna's positions.",
+    ),
+    Method(
+        "music",
+        "Nulls on the strays",
+        "Weights for the positions with nulls on the stray signals that MUSIC finds.",
+        (_NOISE,),
     ),
     Method(
         "projections",
@@ -149,13 +170,13 @@ METHODS = (
     Method(
         "deconvolution",
         "Probed field removed",
-        "One cut, and the field probed across the antenna's place.",
+        "Remove from one cut the effect of the field that was probed across the antenna's place.",
         (_FIELD,),
     ),
     Method(
         "mode-filter",
         "Spherical modes filtered",
-        "Of one pattern over an area, only what an antenna of its size can radiate.",
+        "Keep only the spherical modes that an antenna of this size can radiate.",
         _ANTENNA,
     ),
 )
@@ -172,27 +193,38 @@ PLANNER = (
         "strays",
         "--stray",
         "strays",
-        "Like theta=80,phi=0,distance=120mm; or path=45mm, by which its path is longer; or psi=3.8, as a compact "
-        "range's feed sees it.",
+        "A known stray signal, like theta=80,phi=0,distance=120mm; or path=45mm, by which its path is longer; "
+        "or psi=3.8, as a compact range's feed sees it.",
         label="Stray signals",
     ),
     Parameter(
         "seen_in",
         "--from",
         "measurement",
-        "A SAR or quiet-zone run that shows the strays.",
+        "A SAR or quiet-zone run that shows the stray signals.",
         label="Run that shows them",
     ),
     Parameter(
         "method",
         "--method",
         "choice",
+        "The method of correction to plan for.",
         choices=("apc", "feed-scan", "frequency-shift", "gate", "mode-filter"),
         default="what suits the range",
     ),
-    quantity("most", "--most", "1", "The most positions.", default="25", label="Positions at most"),
     quantity(
-        "antenna_size_m", "--antenna-size", "m", "On a compact range, for the limits of feed and hologram."
+        "most",
+        "--most",
+        "1",
+        "The largest number of positions to propose.",
+        default="25",
+        label="Positions at most",
+    ),
+    quantity(
+        "antenna_size_m",
+        "--antenna-size",
+        "m",
+        "The antenna's size. On a compact range it sets the limits of feed and hologram.",
     ),
 )
 FIGURES = [

@@ -38,7 +38,13 @@ TRANSFORM_OPTIONS = (
         "A file whose directions the far field is to have.",
         label="Directions as in",
     ),
-    quantity("memory_limit_bytes", "--memory-limit", "B", "A larger job is refused at once.", default="2 GB"),
+    quantity(
+        "memory_limit_bytes",
+        "--memory-limit",
+        "B",
+        "The most memory to use. A larger job is refused at once.",
+        default="2 GB",
+    ),
 )
 TRANSFORM = (
     *TRANSFORM_OPTIONS,

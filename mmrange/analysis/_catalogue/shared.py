@@ -68,7 +68,9 @@ FEED = Parameter(
     "feeds",
     "The antenna's feed, or the parts of a chain like a waveguide and then a probe.",
 )
-REFERENCE_FEED = Parameter("reference_feed", "--reference-feed", "feeds", "The reference's feed, likewise.")
+REFERENCE_FEED = Parameter(
+    "reference_feed", "--reference-feed", "feeds", "The reference antenna's feed, or the parts of its chain."
+)
 REFERENCE_GAIN = Parameter(
     "reference_gain",
     "--reference-gain",
@@ -115,9 +117,20 @@ CUTS = Parameter(
     "cuts_phi_deg", "--phi", "angles", "The plane of a cut.", default="0 and 90", label="Cuts at φ"
 )
 MASK = Parameter("mask", "--mask", "mask", "A file of limits over angle and frequency.")
-COMPONENT = Parameter("component", "--component", "choice", choices=COMPONENTS, default="the strongest")
+COMPONENT = Parameter(
+    "component",
+    "--component",
+    "choice",
+    "The field component to use.",
+    choices=COMPONENTS,
+    default="the strongest",
+)
 ANTENNA_SIZE = quantity(
-    "antenna_size_m", "--antenna-size", "m", "For the check of 2D²/λ.", default="from the beam"
+    "antenna_size_m",
+    "--antenna-size",
+    "m",
+    "The antenna's largest dimension D, for the check of the far-field distance 2D²/λ.",
+    default="from the beam",
 )
 
 

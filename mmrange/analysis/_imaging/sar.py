@@ -418,14 +418,18 @@ SAR = Analysis(
             "x_m",
             "--x",
             "axis",
-            "One value, or the pixels.",
+            "The image's x: one value, or the pixels.",
             example="-500mm:500mm:1001",
             default="the plane y = 0 or x = 0",
             label="x",
         ),
-        Parameter("y_m", "--y", "axis", "Likewise.", label="y"),
+        Parameter("y_m", "--y", "axis", "The image's y: one value, or the pixels.", label="y"),
         Parameter(
-            "z_m", "--z", "axis", "Likewise. With one z, the default is the plane across the axis.", label="z"
+            "z_m",
+            "--z",
+            "axis",
+            "The image's z: one value, or the pixels. With one z, the default is the plane across the axis.",
+            label="z",
         ),
         Parameter(
             "subtract_mean",
@@ -442,9 +446,17 @@ SAR = Analysis(
             label="Baseline run",
         ),
         Parameter("turns", "--rotate", "turns", "Turn the grid about a fixed axis.", example="z=45"),
-        Parameter("window", "--window", "choice", "Over frequency.", ("blackman", "hann", "none")),
+        Parameter(
+            "window",
+            "--window",
+            "choice",
+            "The window that weights the frequencies.",
+            ("blackman", "hann", "none"),
+        ),
         FEED,
-        quantity("memory_limit_bytes", "--memory-limit", "B", "For the grid."),
+        quantity(
+            "memory_limit_bytes", "--memory-limit", "B", "The most memory that the image's grid may take."
+        ),
     ),
     scan_kind="sar",
     figures=("peak_x_m", "peak_y_m", "peak_z_m", "peak_level_db"),

@@ -484,11 +484,31 @@ GHOSTS = Analysis(
     own=(
         CENTER,
         quantity("step_m", "--step", "m", "How far a SAR moves between shots.", example="7.8mm"),
-        quantity("target_angle_deg", "--target-angle", "deg", "From broadside, towards the last receiver."),
-        quantity("max_gain_error", "--max-gain-error", "1", "Linear, against the mean gain.", example="0.1"),
-        quantity("max_phase_error_deg", "--max-phase-error", "deg", "Of any channel.", example="8deg"),
         quantity(
-            "max_position_error_m", "--max-position-error", "m", "Of any channel, along and across the array."
+            "target_angle_deg",
+            "--target-angle",
+            "deg",
+            "The target's angle from broadside, towards the last receiver.",
+        ),
+        quantity(
+            "max_gain_error",
+            "--max-gain-error",
+            "1",
+            "The largest gain error of any channel, as a share of the mean gain.",
+            example="0.1",
+        ),
+        quantity(
+            "max_phase_error_deg",
+            "--max-phase-error",
+            "deg",
+            "The largest phase error of any channel.",
+            example="8deg",
+        ),
+        quantity(
+            "max_position_error_m",
+            "--max-position-error",
+            "m",
+            "The largest displacement of any channel, along and across the array.",
         ),
         quantity(
             "coupling",
@@ -505,19 +525,28 @@ GHOSTS = Analysis(
             example="25dB",
             label="Wanted SDR",
         ),
-        whole_number("receivers", default="8, or as many as the errors"),
+        whole_number("receivers", "The number of receivers.", default="8, or as many as the errors"),
         replace(RX_SPACING, default="that which samples evenly"),
         value_list(
-            "rx_positions_m", "--rx-positions", "m", "Or each receiver's offset from the transmitter."
+            "rx_positions_m",
+            "--rx-positions",
+            "m",
+            "Each receiver's offset from the transmitter, in place of an even spacing.",
         ),
-        whole_number("transmitters", "For MIMO; with a step too, for MIMO-SAR."),
+        whole_number(
+            "transmitters", "The number of transmitters, for MIMO. With a step too, it is MIMO-SAR."
+        ),
         TX_SPACING,
         value_list(
-            "gain_errors", "--gain-errors", "1", "Each channel's known one, linear.", example="0.05,-0.1"
+            "gain_errors",
+            "--gain-errors",
+            "1",
+            "Each channel's known gain error, as a linear share.",
+            example="0.05,-0.1",
         ),
-        value_list("phase_errors_deg", "--phase-errors", "deg", "Each channel's known one."),
+        value_list("phase_errors_deg", "--phase-errors", "deg", "Each channel's known phase error."),
         value_list("x_errors_m", "--x-errors", "m", "Each channel's known displacement along the array."),
-        value_list("y_errors_m", "--y-errors", "m", "Likewise, towards broadside."),
+        value_list("y_errors_m", "--y-errors", "m", "Each channel's known displacement towards broadside."),
         Parameter(
             "elements",
             "--element",
@@ -537,20 +566,20 @@ GHOSTS = Analysis(
             "coupling_row",
             "--coupling-row",
             "1",
-            "Linear, to the 1st, 2nd, … neighbour, with unknown phases.",
+            "The linear coupling to the 1st, 2nd, … neighbour, with unknown phases.",
         ),
         Parameter("coupling_matrix", "--coupling-matrix", "network", "The receivers' Touchstone file."),
         Parameter(
             "coupling_phases",
             "--coupling-phases",
             "choice",
-            "Drawn for each distance (toeplitz), or for each pair.",
+            "Whether the coupling's random phases are drawn for each distance (toeplitz) or each pair.",
             ("toeplitz", "free"),
             default="toeplitz",
         ),
         whole_number("shots", "The SAR's steps, for the image and the resampling."),
-        whole_number("draws", "Of the Monte Carlo."),
-        whole_number("seed", "Of the Monte Carlo."),
+        whole_number("draws", "The number of random draws in the Monte Carlo simulation."),
+        whole_number("seed", "The seed of the Monte Carlo simulation."),
     ),
     file="none",
     figures=(

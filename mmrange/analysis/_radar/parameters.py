@@ -9,11 +9,19 @@ CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
 ApertureShape = Literal["uniform", "parabolic", "gaussian"]
 APERTURES: tuple[ApertureShape, ...] = get_args(ApertureShape)
 
-CENTER = quantity("center_frequency_hz", "--center-frequency", "Hz", "The radar's.", example="154GHz")
-BANDWIDTH = quantity("bandwidth_hz", "--bandwidth", "Hz", "The radar's.", example="56GHz")
-RX_SPACING = quantity("rx_spacing_m", "--rx-spacing", "m", "Between receivers.", default="λ/2")
+CENTER = quantity(
+    "center_frequency_hz", "--center-frequency", "Hz", "The radar's centre frequency.", example="154GHz"
+)
+BANDWIDTH = quantity("bandwidth_hz", "--bandwidth", "Hz", "The radar's bandwidth.", example="56GHz")
+RX_SPACING = quantity(
+    "rx_spacing_m", "--rx-spacing", "m", "The distance between the receivers.", default="λ/2"
+)
 TX_SPACING = quantity(
-    "tx_spacing_m", "--tx-spacing", "m", "Between transmitters.", default="the receivers' span"
+    "tx_spacing_m",
+    "--tx-spacing",
+    "m",
+    "The distance between the transmitters.",
+    default="the receivers' span",
 )
 
 

@@ -292,7 +292,7 @@ QUIET_ZONE = Analysis(
     summary="From a probed field: ripple, plane-wave spectrum, the strays' positions, and the pattern error "
     "to expect.",
     own=(
-        theta_max("Look for strays within this angle.", default=f"{_USUAL_REACH_DEG:g}, or as needed"),
+        theta_max("Look for stray signals within this angle.", default=f"{_USUAL_REACH_DEG:g}, or as needed"),
         quantity(
             "span_m",
             "--span",
@@ -301,8 +301,19 @@ QUIET_ZONE = Analysis(
             default="all",
             label="Length of scan used",
         ),
-        quantity("antenna_size_m", "--antenna-size", "m", "For the pattern error.", default="half the scan"),
-        quantity("edge_taper_db", "--edge-taper", "dB", "That antenna's."),
+        quantity(
+            "antenna_size_m",
+            "--antenna-size",
+            "m",
+            "The size of the antenna for which the pattern error is estimated.",
+            default="half the scan",
+        ),
+        quantity(
+            "edge_taper_db",
+            "--edge-taper",
+            "dB",
+            "The edge taper of the antenna for which the pattern error is estimated.",
+        ),
     ),
     scan_kind="quiet-zone",
     figures=(

@@ -6,7 +6,9 @@ from typing import Annotated
 from mmrange.app._cli.options import Context, Json, Range, TrafficLog, argument, option
 from mmrange.app._cli.range_commands import probe
 
-_Name = Annotated[str, argument("NAME", 'Like "antenna", or the name of a standard.')]
+_Name = Annotated[
+    str, argument("NAME", 'The name of the pads, like "antenna" or that of a calibration standard.')
+]
 _KEYS_OF_A_PEAK = ("axis", "found", "position_deg", "position_m", "level_db", "start_level_db")
 
 
@@ -20,7 +22,9 @@ def peak(
     frequency: Annotated[
         str | None,
         option(
-            "--frequency", metavar="FREQUENCY", help="Read at this one. Default: the band's strongest path."
+            "--frequency",
+            metavar="FREQUENCY",
+            help="Read the level at this frequency. Default: the band's strongest path.",
         ),
     ] = None,
     transmitter: Annotated[
@@ -54,7 +58,12 @@ def prepare(
         Path, option("-o", "--output", metavar="DIR", help="Where the calibrations are kept. Default: here.")
     ] = Path(),
     flange_kit: Annotated[
-        str | None, option("--flange-kit", metavar="KIT", help="Default: that of the range's band.")
+        str | None,
+        option(
+            "--flange-kit",
+            metavar="KIT",
+            help="The standards for the flange. Default: the kit of the range's band.",
+        ),
     ] = None,
     new_flange: Annotated[bool, option("--new-flange", help="Calibrate the flange in any case.")] = False,
     range_path: Range = None,
@@ -108,7 +117,9 @@ def go(
 @probe.command()
 def pads(
     ctx: Context,
-    forget: Annotated[str | None, option("--forget", metavar="NAME", help="Take these off the list.")] = None,
+    forget: Annotated[
+        str | None, option("--forget", metavar="NAME", help="Take the pads of this name off the list.")
+    ] = None,
     range_path: Range = None,
     as_json: Json = False,
 ) -> None:

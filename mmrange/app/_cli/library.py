@@ -66,11 +66,16 @@ def tag(
         list[str] | None, option("--remove", metavar="TAG", help="A tag to take off; repeat for more.")
     ] = None,
     notes: Annotated[
-        str | None, option("--notes", metavar="TEXT", help="Later notes, in place of those that it has.")
+        str | None,
+        option(
+            "--notes",
+            metavar="TEXT",
+            help="Notes to keep with the run. They replace those of an earlier `tag`.",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Change or show a run's tags and later notes, which lie beside it."""
+    """Change or show a run's tags and later notes, which are kept in a file beside it."""
     from mmrange.app._api.library import change_labels
 
     labels = change_labels(path, tags or (), remove or (), notes)
@@ -93,13 +98,14 @@ def gain_standard(
         ),
     ] = None,
     reference_feed: Annotated[
-        list[Path] | None, option("--reference-feed", metavar="S2P", help="Its feed; repeat for a chain.")
+        list[Path] | None,
+        option("--reference-feed", metavar="S2P", help="The reference antenna's feed; repeat for a chain."),
     ] = None,
     valid: Annotated[
         str | None,
         option("--valid", metavar="TIME", help='How long it is trusted, like "72 h". Default: 24 h.'),
     ] = None,
-    clear: Annotated[bool, option("--clear", help="Have no gain standard.")] = False,
+    clear: Annotated[bool, option("--clear", help="Forget the gain standard.")] = False,
     as_json: Json = False,
 ) -> None:
     """Set or show the reference that --gain-standard stands for."""

@@ -22,7 +22,7 @@ def argument(metavar: str, help: str) -> Any:
 
 
 Context = typer.Context
-Json = Annotated[bool, option("--json", help="Print one JSON object.")]
+Json = Annotated[bool, option("--json", help="Print the result as one JSON object.")]
 Overwrite = Annotated[bool, option("--overwrite", help="Replace outputs that exist.")]
 Range = Annotated[
     Path | None,
@@ -32,12 +32,18 @@ Range = Annotated[
         help="The range file, or `compact` for the simulated compact range. Default: the simulated spherical one.",
     ),
 ]
-Plot = Annotated[Path | None, option("--plot", metavar="FIGURE", help="Draw it, as .png, .svg or .pdf.")]
+Plot = Annotated[
+    Path | None, option("--plot", metavar="FIGURE", help="Draw the result into this .png, .svg or .pdf file.")
+]
 File = Annotated[
     Path, argument("FILE", "A run, a solver's or analyser's file, a table, or a folder of traces.")
 ]
 Scan = Annotated[Path, argument("SCAN", "The scan file.")]
 TrafficLog = Annotated[
     Path | None,
-    option("--traffic-log", metavar="FILE.log", help="Append every byte to and from the instruments."),
+    option(
+        "--traffic-log",
+        metavar="FILE.log",
+        help="Append every byte to and from the instruments to this file.",
+    ),
 ]

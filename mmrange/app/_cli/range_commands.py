@@ -32,9 +32,10 @@ def check(
 def identify(
     ctx: Context,
     model: Annotated[str, argument("MODEL", "A built-in model, like zna or pi-gcs2.")],
-    address: Annotated[str, argument("ADDRESS", "As in a range file.")],
+    address: Annotated[str, argument("ADDRESS", "The instrument's address, as in a range file.")],
     baud_rate: Annotated[
-        int | None, option("--baud-rate", metavar="N", help="For a serial port. Default: the model's.")
+        int | None,
+        option("--baud-rate", metavar="N", help="The baud rate of a serial port. Default: the model's."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -72,8 +73,12 @@ def home(
 def jog(
     ctx: Context,
     axis: Annotated[str, argument("AXIS", "theta, phi, hook, or an axis of the range file.")],
-    to: Annotated[str | None, option("--to", metavar="POSITION", help='Like 30 or "2 mm".')] = None,
-    by: Annotated[str | None, option("--by", metavar="DISTANCE", help='Like -5 or "10 um".')] = None,
+    to: Annotated[
+        str | None, option("--to", metavar="POSITION", help='The position to go to, like 30 or "2 mm".')
+    ] = None,
+    by: Annotated[
+        str | None, option("--by", metavar="DISTANCE", help='The distance to move, like -5 or "10 um".')
+    ] = None,
     range_path: Range = None,
     traffic_log: TrafficLog = None,
     as_json: Json = False,
@@ -118,7 +123,11 @@ def simulate(
     range_path: Range = None,
     vna: Annotated[
         str | None,
-        option("--vna", metavar="MODEL", help="zva, zna, pna or vectorstar. Default: the range file's."),
+        option(
+            "--vna",
+            metavar="MODEL",
+            help="The analyser: zva, zna, pna or vectorstar. Default: the range file's.",
+        ),
     ] = None,
     target: Annotated[
         Path | None,

@@ -69,7 +69,12 @@ def run(
     ],
     range_path: Range = None,
     calibration: Annotated[
-        Path | None, option("--calibration", metavar="FILE.mmcal", help="Embed it, to be applied on reading.")
+        Path | None,
+        option(
+            "--calibration",
+            metavar="FILE.mmcal",
+            help="Store this calibration in the run, to be applied whenever it is read.",
+        ),
     ] = None,
     overwrite: Overwrite = False,
     traffic_log: TrafficLog = None,
@@ -141,12 +146,13 @@ def recover(
         Path | None, option("--scan", metavar="SCAN", help="The run's scan file, if its own record is lost.")
     ] = None,
     range_path: Annotated[
-        Path | None, option("--range", metavar="RANGE", help="The run's range file, likewise.")
+        Path | None,
+        option("--range", metavar="RANGE", help="The run's range file, if its own record is lost."),
     ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Copy what is sound from a damaged run. `resume NEW` then measures the rest."""
+    """Copy the intact points of a damaged run. `resume NEW` then measures the rest."""
     from mmrange.app._api.recover import recover as recover_run
     from mmrange.data._findings import SIMULATED
     from mmrange.procedures._campaign.state import STATE_FILE
@@ -183,18 +189,27 @@ def replay(
     ctx: Context,
     path: File,
     target: Annotated[Path, option("-o", "--output", metavar="RUN", help="The run file to write.")],
-    scan: Annotated[Path | None, option("--scan", metavar="SCAN", help="Default: the run's own.")] = None,
+    scan: Annotated[
+        Path | None, option("--scan", metavar="SCAN", help="The scan to measure. Default: the run's own.")
+    ] = None,
     range_path: Annotated[
         Path | None,
         option(
-            "--range", metavar="RANGE", help="It is simulated. Default: the run's own, or the built-in one."
+            "--range",
+            metavar="RANGE",
+            help="The range file to simulate. Default: the run's own, or the built-in one.",
         ),
     ] = None,
     frequency: Annotated[
-        str | None, option("--frequency", metavar="F", help="For a file that states none.")
+        str | None, option("--frequency", metavar="F", help="The frequency of a file that states none.")
     ] = None,
     speed: Annotated[
-        float | None, option("--speed", metavar="FACTOR", help="Against life. Default: as fast as it can.")
+        float | None,
+        option(
+            "--speed",
+            metavar="FACTOR",
+            help="How many times faster than a real range. Default: as fast as it can.",
+        ),
     ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -237,7 +252,7 @@ def prove_flying(
     traffic_log: TrafficLog = None,
     as_json: Json = False,
 ) -> None:
-    """Step a ring of a scan twice, fly it, and say whether flying is good enough."""
+    """Test whether measuring while moving is good enough: step a ring twice, and fly it once."""
     from mmrange.app._cli.at_terminal import Terminal
     from mmrange.app._console.descriptions import proof_rows
     from mmrange.data._settings.scan_file import load_scan
@@ -270,7 +285,7 @@ def advise_bandwidth(
     traffic_log: TrafficLog = None,
     as_json: Json = False,
 ) -> None:
-    """From a short trial, the widest IF bandwidth that gives a scan its dynamic range."""
+    """Find the widest IF bandwidth that gives a scan its dynamic range, by a short trial."""
     from mmrange.app._cli.at_terminal import Terminal
     from mmrange.data._settings.scan_file import load_scan
     from mmrange.data._units import format_duration, format_frequency, parse_option

@@ -10,10 +10,17 @@ def campaign(
     ctx: Context,
     path: Annotated[Path, argument("FILE", "The campaign file.")],
     folder: Annotated[
-        Path, option("-o", "--output", metavar="DIR", help="Where it writes, and goes on from.")
+        Path,
+        option(
+            "-o",
+            "--output",
+            metavar="DIR",
+            help="The folder for the results, from which a stopped campaign goes on.",
+        ),
     ],
     range_path: Annotated[
-        Path | None, option("--range", metavar="RANGE", help="In place of the campaign's own.")
+        Path | None,
+        option("--range", metavar="RANGE", help="A range file to use in place of the campaign's own."),
     ] = None,
     check: Annotated[
         bool, option("--check", help="Only check and time it. Connects to nothing, and writes nothing.")
@@ -21,7 +28,7 @@ def campaign(
     no_wait: Annotated[bool, option("--no-wait", help="When a person is needed, end with status 4.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Many scans and analyses from one file. Run it again to go on."""
+    """Run the scans and analyses of a campaign file. Run it again to go on after a stop."""
     from mmrange.app._cli.campaign import run_campaign
 
     run_campaign(ctx.obj, path, folder, range_path, check, not no_wait)
@@ -31,7 +38,7 @@ def confirm(
     ctx: Context,
     folder: Annotated[Path, argument("DIR", "The campaign's folder.")],
     answer: Annotated[
-        str | None, argument("[ANSWER]", "Like done. Without it, the question is only shown.")
+        str | None, argument("[ANSWER]", "The answer, like done. Without it, the question is only shown.")
     ] = None,
     as_json: Json = False,
 ) -> None:

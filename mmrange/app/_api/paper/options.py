@@ -58,28 +58,52 @@ SHOWN = (
     replace(MASK, about="A mask, whose limits are drawn."),
 )
 LOOK = (
-    Parameter("preset", "--preset", "choice", "The size and the type.", tuple(PRESETS), default="one-column"),
-    quantity("width_m", "--width", "m", "Of the whole figure.", example="85 mm"),
-    quantity("height_m", "--height", "m", "Of the whole figure.", example="60 mm"),
+    Parameter(
+        "preset",
+        "--preset",
+        "choice",
+        "The figure's size and lettering.",
+        tuple(PRESETS),
+        default="one-column",
+    ),
+    quantity("width_m", "--width", "m", "The width of the whole figure.", example="85 mm"),
+    quantity("height_m", "--height", "m", "The height of the whole figure.", example="60 mm"),
     Parameter("font", "--font", "text", "serif, sans, or an installed font.", metavar="NAME"),
-    quantity("font_size", "--font-size", "1", "In points.", label="Type size"),
+    quantity("font_size", "--font-size", "1", "The size of the lettering, in points.", label="Type size"),
     Parameter("legend", "--legend", "choice", f"One of {', '.join(LEGENDS)}.", LEGENDS, metavar="PLACE"),
     Parameter(
         "title",
         "--title",
         "text",
-        "In place of what the curves share; a space leaves it out.",
+        "The title, in place of what the curves have in common. A space leaves it out.",
         metavar="TEXT",
     ),
     Parameter(
-        "x_limits", "--x-limits", "span", "In degrees or GHz.", unit="1", metavar="FROM:TO", label="x axis"
+        "x_limits",
+        "--x-limits",
+        "span",
+        "The range of the x axis, in degrees or GHz.",
+        unit="1",
+        metavar="FROM:TO",
+        label="x axis",
     ),
     Parameter(
-        "y_limits", "--y-limits", "span", "In the axis's unit.", unit="1", metavar="FROM:TO", label="y axis"
+        "y_limits",
+        "--y-limits",
+        "span",
+        "The range of the y axis, in its own unit.",
+        unit="1",
+        metavar="FROM:TO",
+        label="y axis",
     ),
     Parameter("grey", "--grey", "switch", "Draw in black and grey alone."),
     Parameter("verdicts", "--verdicts", "switch", "Write the mask's verdicts below."),
-    Parameter("unmarked", "--unmarked", "switch", "Do not say on it that data is simulated or in doubt."),
+    Parameter(
+        "unmarked",
+        "--unmarked",
+        "switch",
+        "Do not say on the figure that the data is simulated or has a warning.",
+    ),
 )
 STEPS = tuple(parameter for parameter in LIMITS.parameters if parameter not in LIMITS.own)
 PARAMETERS = (*SHOWN, *LOOK, *STEPS)
