@@ -7,24 +7,26 @@ from urllib.parse import unquote
 import pytest
 import typer
 
-from mmrange.app._cli.entry import app, main
-from tests.support.manual.folder import bring_what_a_user_has, make_coarser
+from mmrange.app._cli.entry import app
+from tests.support.manual.folder import lab_folder
 from tests.support.manual.pages import PAGES, ROOT, Sample, anchors_of, links_of, samples, text_of
 from tests.support.manual.reader import KINDS, Reader
+
+RUN_ELSEWHERE = (
+    "own-driver.md",  # by tests/drivers/test_own_driver.py, which has the instrument that it needs
+    "reference/",  # by tests/test_reference.py
+)
 
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("lab")
-    assert main(["init", str(folder)]) == 0
-    make_coarser(folder)
-    bring_what_a_user_has(folder)
-    return folder
+    return lab_folder(tmp_path_factory.getbasetemp())
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if samples(name) and name != "own-driver.md"])
+@pytest.mark.parametrize(
+    "name", [name for name in PAGES if samples(name) and not name.startswith(RUN_ELSEWHERE)]
+)
 def test_a_pages_samples_work(cli, lab, tmp_path, name):
-    """Those of own-driver.md need an instrument, which tests/drivers/test_own_driver.py gives them."""
     shutil.copytree(lab, tmp_path, dirs_exist_ok=True)
     reader = Reader(cli, lab, text_of(name))
     for sample in samples(name):
@@ -79,8 +81,6 @@ def test_links_lead_somewhere_and_what_the_text_names_exists(commands, name):
             assert ROOT.joinpath(*module.split(".")).with_suffix(".py").exists()
 
 
-def test_every_command_is_in_the_reference(commands):
-    names = [name.split()[-1] for name in commands if name]
-    assert [
-        name for name in names if not any(re.search(rf"[` ]{name}[` ]", text_of(page)) for page in PAGES)
-    ] == []
+def test_the_index_lists_every_page_once():
+    listed = re.findall(r"^ *- \[.*?\]\((.*?)\)", text_of("index.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(set(PAGES) - {"README.md", "index.md"})

@@ -12,6 +12,7 @@ from docs.tools.make_reference import FOLDER, reference
 from docs.tools.markdown import escaped
 from docs.tools.python_pages import public_names
 from mmrange.app._cli.entry import app
+from tests.support.manual.folder import lab_folder
 from tests.support.manual.pages import samples
 from tests.support.manual.reader import Reader
 
@@ -35,7 +36,10 @@ def test_every_option_and_public_name_is_explained():
 
 
 def test_a_help_text_is_no_markup():
-    assert escaped('"{phi}_*", <1 or --json, `a_*` and s21_db') == r'"{phi}\_\*", \<1 or `--json`, `a_*` and s21_db'
+    assert (
+        escaped('"{phi}_*", <1 or --json, `a_*` and s21_db')
+        == r'"{phi}\_\*", \<1 or `--json`, `a_*` and s21_db'
+    )
 
 
 class KeyReader(Reader):
@@ -59,13 +63,18 @@ class KeyReader(Reader):
         always, sometimes = json_keys(name)
         assert always - set(self.printed) == set()
         others = set(self.printed) - always
-        assert {key for key in others if not any(fnmatch.fnmatchcase(key, each) for each in sometimes)} == set()
+        assert {
+            key for key in others if not any(fnmatch.fnmatchcase(key, each) for each in sometimes)
+        } == set()
 
 
 @pytest.mark.parametrize("page", [page["file"] for page in WRITTEN["page"]])
-def test_the_examples_work_and_print_the_keys_that_are_listed(cli, manual_lab, tmp_path, monkeypatch, page):
+def test_the_examples_work_and_print_the_keys_that_are_listed(
+    cli, tmp_path_factory, tmp_path, monkeypatch, page
+):
     monkeypatch.setattr("mmrange.app._api.simulate.serve", lambda *_: None)  # it would wait for Ctrl-C
-    shutil.copytree(manual_lab, tmp_path, dirs_exist_ok=True)
-    reader = KeyReader(cli, manual_lab, "")
+    lab = lab_folder(tmp_path_factory.getbasetemp())
+    shutil.copytree(lab, tmp_path, dirs_exist_ok=True)
+    reader = KeyReader(cli, lab, "")
     for sample in samples(f"reference/{page}"):
         reader.use(sample)

@@ -88,7 +88,7 @@ def _described_elsewhere(name: str) -> Iterator[tuple[str, list[Option]]]:
     for title, group in _shared().items():
         if taken := [option for option in group if option in left]:
             left = [option for option in left if option not in taken]
-            is_whole = len(taken) == len(group) > 4
+            is_whole = len(taken) == len(group)
             yield f"{link(title, _SHARED_PAGE, title)}: {'all' if is_whole else _flags(taken)}", taken
     for other in ENTRIES if ENTRIES[name].get("has_options_of_analyses") else ():
         taken = [option for option in commands()[other].options if option in left]
@@ -172,7 +172,9 @@ def _contents() -> str:
 
 
 def _shared_options() -> str:
-    blocks = ["Many commands take these options. The entry of [each command](commands.md) says which of them."]
+    blocks = [
+        "Many commands take these options. The entry of [each command](commands.md) says which of them."
+    ]
     for group in WRITTEN["shared"]:
         lines = [option.line for option in _shared()[group["title"]]]
         blocks += [f"## {group['title']}", paragraph(group["about"]), bullets(lines)]

@@ -49,5 +49,7 @@ def link(words: str, page: str, heading: str) -> str:
 
 
 def page(title: str, blocks: list[str]) -> str:
-    origin = "This page is generated from the source by `python -m docs.tools.make_reference`. Do not edit it."
+    origin = (
+        "This page is generated from the source by `python -m docs.tools.make_reference`. Do not edit it."
+    )
     return "\n\n".join(filter(None, [f"# {title}", *blocks, "---", origin])) + "\n"

@@ -65,11 +65,16 @@ def _entries(text: str, are_named: bool) -> Iterator[str]:
         yield f"{line}: {escaped(meaning)}" if meaning.strip() else line
 
 
+def _sections(value: Any) -> dict[str, str]:
+    parts = ["", *_SECTION.split(_docstring(value))]
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
 def _described(value: Any) -> list[str]:
     """A docstring in NumPy's style. Its examples are left to `help`, since they name files that no test has."""
-    summary, *rest = _SECTION.split(_docstring(value))
-    blocks = _prose(summary)
-    for title, text in zip(rest[::2], rest[1::2], strict=True):
+    sections = _sections(value)
+    blocks = _prose(sections.pop(""))
+    for title, text in sections.items():
         if title in ("Parameters", "Attributes", "Returns", "Yields", "Raises"):
             blocks += [f"{title}:", bullets(list(_entries(text, title in ("Parameters", "Attributes"))))]
         elif title != "Examples":
@@ -111,9 +116,11 @@ def _class(name: str, kind: type, public: list[Any]) -> list[str]:
     members: dict[str, Any] = {}
     for each in _own_classes(kind):
         members |= {key: value for key, value in vars(each).items() if key not in members and key[0] != "_"}
-        if each is not kind and _SECTION.search(_docstring(each)):
-            blocks += _described(each)
-    properties = {key: value for key, value in members.items() if isinstance(value, property) and value.__doc__}
+        if each is not kind and (attributes := _sections(each).get("Attributes")):
+            blocks += ["Inherited attributes:", bullets(list(_entries(attributes, True)))]
+    properties = {
+        key: value for key, value in members.items() if isinstance(value, property) and value.__doc__
+    }
     if properties:
         lines = [f"**`{key}`**: {escaped(_summary(value))}" for key, value in properties.items()]
         blocks += ["Properties:", bullets(lines)]
@@ -137,10 +144,13 @@ def python_pages() -> dict[str, str]:
         paragraph(
             "These pages give every public name with its signature and its docstring. [Python](../python.md) is "
             "the guide. `help(mmrange.load)` shows the same text in Python, often with an example. "
-            "`mmrange.__version__` is the version."
+            "`mmrange.__version__` is the version. Wherever a function has `overwrite`, it replaces a file only if "
+            "that is true."
         )
     ]
-    public = [value for *_, modules in _PAGES.values() for each in modules for value in public_names(each).values()]
+    public = [
+        value for *_, modules in _PAGES.values() for each in modules for value in public_names(each).values()
+    ]
     for file, (title, about, modules) in _PAGES.items():
         blocks = [paragraph(about)]
         for module in modules:

@@ -85,6 +85,10 @@ def test_the_dark_theme_shows_the_tick_and_the_icons_and_help_opens_the_manual(s
     manual.text.anchorClicked.emit(QUrl("geometries.md#keep-out-zones"))
     assert manual.contents.currentText() == "Geometries"
     assert manual.text.textCursor().block().text() == "Keep-out zones"
+    manual.text.anchorClicked.emit(QUrl("reference/commands-range.md#park"))
+    assert manual.contents.currentText().strip() == "Commands that work the range"
+    manual.text.anchorClicked.emit(QUrl("../index.md"))
+    assert (manual.contents.currentIndex(), manual.contents.currentText()) == (0, "Contents")
 
 
 def test_an_unsaved_scan_can_be_saved_on_leaving_it(start, tmp_path):

@@ -1,5 +1,7 @@
 """The folder in which a page's samples run: that of `mmrange init`, and the files that a reader would have."""
 
+import functools
+
 import numpy as np
 from scipy.io import savemat
 
@@ -8,10 +10,12 @@ from mmrange.app._cli.entry import main
 from tests.support.apertures import echoes, raster
 from tests.support.closed_forms import measurement
 
+_SHORT_CUT_AT_FEW_PLACES = {"-12, stop = 12, step = 0.05": "-6, stop = 6, step = 0.25", "2.5 mm": "5 mm"}
 COARSER = {  # so that the examples' hours take moments
     "scans/apc.toml": {"step = 1 }": "step = 10 }", 'step = "0.4 mm"': 'step = "0.8 mm"'},
     "scans/repeatability.toml": {"repeats = 70": "repeats = 4", "step = 1 }": "step = 25 }"},
-    "compact/scans/feed-scan.toml": {"step = 0.05 }": "step = 2 }"},
+    "compact/scans/apc.toml": _SHORT_CUT_AT_FEW_PLACES,
+    "compact/scans/feed-scan.toml": _SHORT_CUT_AT_FEW_PLACES,
     "compact/scans/virtual-array.toml": {"step = 0.05 }": "step = 0.5 }"},
     "compact/scans/quiet-zone.toml": {'step = "0.5 mm"': 'step = "2 mm"'},
     "scans/hemisphere.toml": {
@@ -63,3 +67,13 @@ def bring_what_a_user_has(folder):
     )
     (folder / "chirp.csv").write_text("re,im\n" + "".join(f"{np.cos(n)},{-np.sin(n)}\n" for n in range(64)))
     (folder / "distances.csv").write_text("measured_m,true_m\n1.0002,1\n")
+
+
+@functools.cache
+def lab_folder(base):
+    """It is made once, and each page works in a copy."""
+    folder = base / "lab-of-the-manual"
+    assert main(["init", str(folder)]) == 0
+    make_coarser(folder)
+    bring_what_a_user_has(folder)
+    return folder

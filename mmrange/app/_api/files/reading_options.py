@@ -29,7 +29,7 @@ READING = (
         "frequency",
         "texts",
         "F",
-        'Like "250 GHz": selects one, or supplies it. '
+        'A frequency to select, or that of a file which states none, like "250 GHz". '
         + only_for("terminal", "Repeat for more")
         + only_for("window", "Put ; between several")
         + ", or write START:STOP:COUNT.",
@@ -45,7 +45,9 @@ READING = (
     _option("decimal", "text", ".|,", "The decimal mark of a table in which 1,234 could be read both ways."),
     _option("part", "text", "NAME", "Which sheet, request, channel or variation to read."),
     _option("names", "text", "PATTERN", 'The files of a folder, like "horn_{theta}deg_{phi}_*".'),
-    _option("step", "text", "LENGTH", 'Of a raster in a .mat file, like "2 mm", or 2mm,3mm for x and y.'),
+    _option(
+        "step", "text", "LENGTH", 'The step of a raster in a .mat file, like "2 mm", or 2mm,3mm for x and y.'
+    ),
     _option("quantity", "text", "gain", "What the level means, for a file that does not say."),
     _option("calibration", "file", "FILE.mmcal", "Correct the first file with this calibration."),
     _option("power", "text", "W", f"With {option('quantity')}: the power behind a field in volts."),
