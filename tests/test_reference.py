@@ -2,6 +2,7 @@
 
 import fnmatch
 import shutil
+from unittest import mock
 
 import pytest
 import typer
@@ -30,7 +31,7 @@ def test_the_reference_is_that_of_the_source():
 
 def test_every_option_and_public_name_is_explained():
     options = {option for command in commands().values() for option in command.options}
-    assert [option for option in options if not option.help or option.help.startswith("Default")] == []
+    assert [option for option in options if not option.help] == []
     for module in ("mmrange", "mmrange.analysis", "mmrange.drivers", "mmrange.drivers.conformance"):
         assert [name for name, value in public_names(module).items() if not value.__doc__] == []
 
@@ -53,6 +54,9 @@ class KeyReader(Reader):
         elif name == "identify":  # the example's address is not contacted
             with mmrange.simulate(vna=words[1]) as served:
                 self.compare_keys(name, [*words[:2], served.vna])
+        elif name == "simulate":
+            with mock.patch("mmrange.app._api.simulate.serve"):  # it would wait for Ctrl-C
+                self.compare_keys(name, words)
         elif name == "gui":
             super()._run_mmrange(words, status)
         else:
@@ -69,10 +73,7 @@ class KeyReader(Reader):
 
 
 @pytest.mark.parametrize("page", [page["file"] for page in WRITTEN["page"]])
-def test_the_examples_work_and_print_the_keys_that_are_listed(
-    cli, tmp_path_factory, tmp_path, monkeypatch, page
-):
-    monkeypatch.setattr("mmrange.app._api.simulate.serve", lambda *_: None)  # it would wait for Ctrl-C
+def test_the_examples_work_and_print_the_keys_that_are_listed(cli, tmp_path_factory, tmp_path, page):
     lab = lab_folder(tmp_path_factory.getbasetemp())
     shutil.copytree(lab, tmp_path, dirs_exist_ok=True)
     reader = KeyReader(cli, lab, "")

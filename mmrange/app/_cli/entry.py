@@ -45,7 +45,7 @@ def _mmrange(
 @app.command()
 def demo(
     ctx: Context,
-    folder: Annotated[Path, argument("[DIR]", "Where to write. Default: mmrange-demo.")] = Path(
+    folder: Annotated[Path, argument("[DIR]", "The folder to write into. Default: mmrange-demo.")] = Path(
         "mmrange-demo"
     ),
     strays: Annotated[
@@ -92,13 +92,13 @@ def _verdict(table: list[list[str]], findings: list[Finding]) -> str:
 @app.command()
 def init(
     ctx: Context,
-    folder: Annotated[Path, argument("DIR", "Where to write.")],
+    folder: Annotated[Path, argument("DIR", "The folder to write into.")],
     geometry: Annotated[
         str,
         option(
             "--geometry",
             metavar="GEOMETRY",
-            help="arc, roll-over-azimuth, az-over-el, el-over-az or turntable.",
+            help="The positioner: arc, roll-over-azimuth, az-over-el, el-over-az, turntable or planar.",
         ),
     ] = "arc",
     band: Annotated[
