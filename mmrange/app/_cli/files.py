@@ -76,7 +76,7 @@ _RESULT_OPTIONS = (
 
 
 def _plan_correction() -> Command:
-    """Propose the offsets or the sweep that remove known strays from a pattern scan."""
+    """Propose the offsets or the sweep that remove known stray signals from a pattern scan."""
     from mmrange.analysis._catalogue.methods import PLANNER
 
     @with_options(_target("NEW.toml", "Write the new scan file."), *options_for(PLANNER), _PLOT, _OVERWRITE)
@@ -151,9 +151,10 @@ def _compare() -> Command:
     def command(
         ctx: Context,
         a: Annotated[Path, argument("A", "Any readable file.")],
-        b: Annotated[Path, argument("B", "The one that is brought to A.")],
+        b: Annotated[Path, argument("B", "The file that is aligned to A and compared with it.")],
         more: Annotated[
-            list[Path] | None, argument("[C]...", "With more files, or a mask, all are treated alike.")
+            list[Path] | None,
+            argument("[C]...", "Further files. With these or a mask, all are shown side by side."),
         ] = None,
         **texts: Any,
     ) -> None:
