@@ -193,7 +193,7 @@ def test_the_points_outlive_all_settings_if_the_original_files_are_given(cli, tm
     sound = mmrange.load(HERE / name)
     recovering = (
         "recover",
-        alter(copy(name, tmp_path), "PRAGMA secure_delete = ON", "DELETE FROM info"),
+        alter(copy(name, tmp_path), "DELETE FROM info"),
         "-o",
         "b.mmrun",
     )

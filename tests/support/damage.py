@@ -104,6 +104,7 @@ def flip_bits(path, folder, count, seed=0):
 
 def alter(path, *statements):
     with contextlib.closing(sqlite3.connect(path)) as db, db:
+        db.execute("PRAGMA secure_delete = ON")  # as on Debian; elsewhere a recovery finds what is deleted
         for statement in statements:
             db.execute(statement)
     return path

@@ -44,6 +44,7 @@ def write_run(path: Path, rows: Mapping[Table, Iterable[Row]], flown: PointSet |
         try:
             with contextlib.closing(sqlite3.connect(scratch, isolation_level=None)) as db:
                 db.execute("PRAGMA journal_mode = MEMORY")
+                db.execute("PRAGMA secure_delete = ON")  # or old copies of rows stay, for a recovery to find
                 fill(db, rows, flown)
         except sqlite3.Error as error:
             raise _unwritable(path, error) from None

@@ -42,9 +42,7 @@ def test_a_damaged_flight_is_flown_again(drifting, tmp_path):
     path = shutil.copy(drifting[0], tmp_path / "a.mmrun")
     with RunFile(path) as run:
         second = [each for each in run.flights() if each.is_used][1]
-    alter(
-        path, "PRAGMA secure_delete = ON", f"UPDATE sweep SET resting = 7 WHERE id = {second.first_sweep + 5}"
-    )
+    alter(path, f"UPDATE sweep SET resting = 7 WHERE id = {second.first_sweep + 5}")
     assert mmrange.recover(path, tmp_path / "b.mmrun").points_lost == 36
     drifting[1].resume(tmp_path / "b.mmrun")
     resumed = mmrange.load(tmp_path / "b.mmrun")

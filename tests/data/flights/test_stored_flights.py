@@ -231,7 +231,7 @@ def test_a_watcher_fits_each_flight_once(tmp_path, monkeypatch):
     ids=str,
 )
 def test_damage_is_refused_and_costs_only_the_flight_that_it_hits(sound, path, tmp_path, statements, lost):
-    alter(path, "PRAGMA secure_delete = ON", *statements)
+    alter(path, *statements)
     for read in (mmrange.load, mmrange.info):
         with pytest.raises(DamagedRun):
             read(path)

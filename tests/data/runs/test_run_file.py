@@ -131,3 +131,20 @@ def test_sets_of_points_behave_like_sets(a, b):
         sorted(a & b),
     )
     assert (len(ours), [number for number in range(-1, 22) if number in ours]) == (len(a), sorted(a))
+
+
+def test_a_new_run_keeps_no_old_copies_of_rows_whichever_way_sqlite_was_built(tmp_path, monkeypatch):
+    """Debian's SQLite wipes the place that a row has left, and Windows' does not unless it is told to."""
+    connect = sqlite3.connect
+    monkeypatch.setattr("secrets.randbelow", lambda _: 1)
+
+    def written(wipes):
+        def connect_as_built(*arguments, **options):
+            db = connect(*arguments, **options)
+            db.execute(f"PRAGMA secure_delete = {wipes}")
+            return db
+
+        monkeypatch.setattr(sqlite3, "connect", connect_as_built)
+        return filled(tmp_path / f"{wipes}.mmrun", done=0, planned=500).read_bytes()
+
+    assert written("OFF") == written("ON")
