@@ -214,11 +214,9 @@ def _remove(scratch: Path) -> None:
 
 def flush_file(path: Path) -> None:
     """Return once its content would survive a power cut."""
-    descriptor = patiently(lambda: os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY))
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    # Windows flushes only what is open for writing. Opened as text, a file would lose a last byte of 0x1A there.
+    with patiently(lambda: path.open("r+b" if sys.platform == "win32" else "rb", buffering=0)) as file:
+        os.fsync(file.fileno())
 
 
 def flush_folder(path: Path) -> None:

@@ -42,6 +42,12 @@ def test_other_names_pass(tmp_path, monkeypatch, name):
     assert (tmp_path / name).read_bytes() == b"1"
 
 
+def test_a_file_that_ends_in_ctrl_z_keeps_its_last_byte(tmp_path):
+    """Windows' C library cuts that byte off a file that is opened for writing as text, even to flush it."""
+    _files.write_bytes(tmp_path / "a.nc", b"\r\n\x1a")
+    assert (tmp_path / "a.nc").read_bytes() == b"\r\n\x1a"
+
+
 def test_a_path_that_is_too_long_is_not_blamed_on_the_disk(tmp_path, monkeypatch):
     monkeypatch.setattr(_files, "sys", WINDOWS)
     with pytest.raises(StorageFault, match="shorter name or folder"):
