@@ -9,12 +9,18 @@ import typer
 
 from mmrange.app._cli.entry import app
 from tests.support.manual.folder import lab_folder
-from tests.support.manual.pages import PAGES, ROOT, Sample, anchors_of, links_of, samples, text_of
+from tests.support.manual.pages import PAGES, ROOT, Sample, anchors_of, cells_of, links_of, samples, text_of
 from tests.support.manual.reader import KINDS, Reader
 
 RUN_ELSEWHERE = (
     "own-driver.md",  # by tests/drivers/test_own_driver.py, which has the instrument that it needs
     "reference/",  # by tests/test_reference.py
+    "tutorials/",  # by tests/test_tutorials.py, from an empty folder
+)
+MOST_WORDS_IN_A_CELL = 25
+WITH_LONGER_CELLS = (
+    "development.md files.md formats.md library.md own-driver.md performance.md replay.md setting-up.md "
+    "simulator.md viewer.md window.md"
 )
 
 
@@ -84,3 +90,11 @@ def test_links_lead_somewhere_and_what_the_text_names_exists(commands, name):
 def test_the_index_lists_every_page_once():
     listed = re.findall(r"^ *- \[.*?\]\((.*?)\)", text_of("index.md"), re.MULTILINE)
     assert sorted(listed) == sorted(set(PAGES) - {"README.md", "index.md"})
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_no_cell_of_a_table_holds_a_paragraph(name):
+    too_long = [cell for cell in cells_of(PAGES[name]) if len(cell.split()) > MOST_WORDS_IN_A_CELL]
+    if too_long and name in WITH_LONGER_CELLS.split():
+        pytest.xfail("its tables have yet to be shortened")
+    assert too_long == []
