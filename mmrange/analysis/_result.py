@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from mmrange.analysis._blocks import in_blocks, stacked
 from mmrange.analysis._registry import description_of
 from mmrange.data._findings import Finding, among, distinct
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated, with_findings
@@ -39,6 +40,14 @@ def power_of(values: Complex) -> Real:
     return values.real**2 + values.imag**2
 
 
+def phasor(phase_rad: Real) -> Complex:
+    """exp(j phase), without the cost of a complex exponential."""
+    values = np.empty(phase_rad.shape, complex)
+    np.cos(phase_rad, out=values.real)
+    np.sin(phase_rad, out=values.imag)
+    return values
+
+
 def real_product(matrix: Any, values: Complex) -> Complex:
     """A real matrix, dense or sparse, times complex columns, at the cost of real ones."""
     product: Complex = (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
@@ -47,8 +56,25 @@ def real_product(matrix: Any, values: Complex) -> Complex:
 
 def mean_power(traces: Complex) -> Real:
     """Each trace's mean power over frequency, and zero for a trace that is not all numbers."""
-    power: Real = np.nan_to_num(power_of(traces).mean(axis=1), posinf=0)
-    return power
+    power = stacked(lambda rows: power_of(traces[rows]).mean(axis=1), *traces.shape)
+    return np.where(np.isfinite(power), power, 0)
+
+
+def finite_power(traces: Complex) -> Real:
+    """The power over (trace, frequency), and zero for a value that is no number."""
+
+    def of_block(rows: slice) -> Real:
+        power = np.abs(traces[rows]) ** 2
+        return np.where(np.isfinite(power), power, 0)
+
+    return stacked(of_block, *traces.shape)
+
+
+def highest_power(traces: Complex) -> Real:
+    """The highest `finite_power` at each frequency."""
+    of_blocks = in_blocks(lambda rows: finite_power(traces[rows]).max(axis=0, initial=0), *traces.shape)
+    highest: Real = np.max(of_blocks, axis=0)
+    return highest
 
 
 def figure(

@@ -217,7 +217,7 @@ class Fitter:
         assert cut is not None
         # A cut that holds only noise, like the cross-polar one of a single polarisation, has no centre.
         strongest = np.abs(self.values_of(cut) * self._region.holds(cut.theta_deg)).max(axis=0, initial=0)
-        lit = strongest > 0.1 * np.abs(self.values_of(self._field)).max(axis=0)
+        lit = strongest > 0.1 * self._largest
         lit &= self._region.holds(cut.theta_deg).sum(axis=0) > 3
         starts_m = None if self._starts_m is None else _turned(in_space.point_m, plane_deg)
         fits = self._fits(cut, other, plane_deg, starts_m, lit)
@@ -229,14 +229,19 @@ class Fitter:
     ) -> CenterFits:
         inside = self._region.holds(field.theta_deg)
         used = self._region.ever_holds(field.theta_deg)
-        values = (self.values_of(field) * inside)[used]
-        field = field.take(used)
-        sphere = Sphere(replace(field, phi_deg=field.phi_deg - plane_deg), self._radius_m)
+        values = self.values_of(field)[used] * inside[used]
+        directions = field.at_frequencies(np.s_[:0]).take(used)
+        sphere = Sphere(replace(directions, phi_deg=directions.phi_deg - plane_deg), self._radius_m)
         fits = [no_fit()] * self._k.size
         rival_m, slow_error_m, distance_error_m = np.zeros((3, self._k.size, 3))
-        for i in np.flatnonzero(lit):
+        columns = np.flatnonzero(lit)
+        if starts_m is None:
+            firsts = [sphere.fit(values[:, i], self._k[i]) for i in columns]
+        else:
+            firsts = sphere.refits(values.T[columns], self._k[columns], starts_m[columns])
+        for i, first in zip(columns, firsts, strict=True):
             fits[i], rival_m[i] = _best_fit(
-                sphere, values[:, i], self._k[i], None if starts_m is None else starts_m[i]
+                sphere, values[:, i], self._k[i], first, searched=starts_m is None
             )
         center_m, error_m, residual_rad, step_rad, sensitivity_m, point_m = map(
             np.array, zip(*fits, strict=True)
@@ -278,6 +283,12 @@ class Fitter:
             rival_m,
             slow_error_m,
         )
+
+    @cached_property
+    def _largest(self) -> Real:
+        """At each frequency, the largest amplitude of the fitted component."""
+        largest: Real = np.abs(self.values_of(self._field)).max(axis=0)
+        return largest
 
     @cached_property
     def _scatters(self) -> list[Scatter]:
@@ -329,22 +340,24 @@ def _cut_of(field: Field, plane_deg: float) -> Field:
     return field.take(np.unique(cut.samples) if cut else np.zeros(0, np.intp))
 
 
-def _best_fit(sphere: Sphere, values: Complex, k: float, start_m: Real | None) -> tuple[Fit, Real]:
+def _best_fit(sphere: Sphere, values: Complex, k: float, first: Fit, *, searched: bool) -> tuple[Fit, Real]:
     """The fit, and how far away another lies that is as good. One that fits well from its start needs no search."""
-    first = sphere.fit(values, k) if start_m is None else sphere.refit(values, k, start_m)
     fits = [first]
     rival_m = np.zeros(3)
-    if start_m is not None and first.residual_rad > _POOR_RAD:
-        searched = sphere.fit(values, k)
-        apart_m = np.abs(searched.point_m - first.point_m)
+    if not searched and first.residual_rad > _POOR_RAD:
+        found = sphere.fit(values, k)
+        apart_m = np.abs(found.point_m - first.point_m)
         # That search is blind to the lobes' signs, and so may end half way to an alias.
         if k * math.hypot(*apart_m[:2]) * sphere.theta_step < math.pi / 2:
-            fits.append(searched)
-        elif searched.residual_rad < 0.7 * first.residual_rad:
+            fits.append(found)
+        elif found.residual_rad < 0.7 * first.residual_rad:
             rival_m = apart_m
     if _is_loose(first, k):
         best_m = min(fits, key=lambda fit: fit.residual_rad).point_m
-        fits += [sphere.refit(values, k, point_m) for point_m in sphere.basins(values, k, best_m)]
+        starts_m = sphere.basins(values, k, best_m)
+        fits += sphere.refits(np.tile(values, (len(starts_m), 1)), np.full(len(starts_m), k), starts_m)
+    if len(fits) == 1:
+        return first, rival_m
     best = min(fits, key=lambda fit: fit.residual_rad)
     rivals = [fit for fit in fits if fit.residual_rad < _AS_GOOD * best.residual_rad]
     return best, np.max([rival_m, *(np.abs(fit.point_m - best.point_m) for fit in rivals)], axis=0)
@@ -352,4 +365,4 @@ def _best_fit(sphere: Sphere, values: Complex, k: float, start_m: Real | None) -
 
 def _is_loose(fit: Fit, k: float) -> bool:
     """Whether the phase that is left is enough to move the centre noticeably."""
-    return bool(k * fit.residual_rad * np.nan_to_num(fit.sensitivity_m).max() > 3 * _NEGLIGIBLE_RAD)
+    return bool(k * fit.residual_rad * np.fmax.reduce(fit.sensitivity_m, initial=0) > 3 * _NEGLIGIBLE_RAD)

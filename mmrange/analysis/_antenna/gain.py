@@ -31,6 +31,7 @@ from mmrange.analysis._preparation.references import (
     of_reference,
 )
 from mmrange.analysis._result import DB_PER_NEPER, Real, by_direction, decibels, figure, new_result, where
+from mmrange.analysis._sharing import shared
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, findings_of, is_simulated
@@ -47,6 +48,7 @@ _RARE_GAIN_DBI = 30.0
 _FAR_ABOVE_REFERENCE_DB = 10.0
 
 
+@shared(keep=1)
 def as_gain(
     measurement: xr.Dataset,
     *,
@@ -214,6 +216,7 @@ def gain(
     return gain_and_beam(measurement, antenna_size_m)[0]
 
 
+@shared(keep=1)
 def gain_and_beam(measurement: xr.Dataset, antenna_size_m: float | None) -> tuple[xr.Dataset, JudgedBeam]:
     """The result of `gain` for a measurement that holds a gain, and its beam."""
     quantity = measurement.attrs["quantity"]
@@ -225,7 +228,7 @@ def gain_and_beam(measurement: xr.Dataset, antenna_size_m: float | None) -> tupl
     measurement = prepare(measurement)
     field = field_of(measurement).without_overlap()
     findings = list(field.findings)
-    level_db = decibels(field.power())
+    level_db = field.level_db()
     beam = JudgedBeam(measurement, field, antenna_size_m=antenna_size_m)
     axis_db = _axis_level_db(field, beam, findings)
     peak_db = _peak_level_db(field, beam, findings)
@@ -276,7 +279,7 @@ def _peak_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> R
             f"Off the axis, and at the peak, the gain is that of the {field.only_component} component alone."
         )
         findings.append(note("one-polarization", message, figure_keys.PEAK_LEVEL))
-    return np.where(has_peak, beam.chosen("peak_db", decibels(power).max(axis=0)), np.nan)
+    return np.where(has_peak, beam.chosen("peak_db", decibels(power.max(axis=0))), np.nan)
 
 
 def _known_dbi(known: KnownGain, frequency_hz: Real, findings: list[Finding]) -> tuple[Real, str]:
@@ -392,7 +395,7 @@ def _at_the_antenna(scaled: xr.Dataset, feed: Feed) -> xr.Dataset:
     scaled = scaled.drop_vars(["s11", "probe_s11", "probe_s21", "probe_s22", "source_match"], errors="ignore")
     if reflection is None:
         return scaled.assign_attrs(no_s11_because=reason)
-    s11 = scaled["s21"].copy(data=np.tile(reflection, (scaled.sizes["point"], 1)))
+    s11 = scaled["s21"].copy(data=np.broadcast_to(reflection, scaled["s21"].shape))
     return scaled.assign(s11=s11).assign_attrs(s11_plane="antenna")
 
 

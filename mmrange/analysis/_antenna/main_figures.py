@@ -38,7 +38,7 @@ class MainFigures:
     ) -> None:
         self._field = field
         self._frequency_hz = measurement["frequency_hz"].values
-        self.level_db = decibels(field.power())
+        self.level_db = field.level_db()
         self.planes = list(dict.fromkeys([0.0, 90.0, *cuts_phi_deg]))
         self.beam = JudgedBeam(measurement, field, self.planes, antenna_size_m)
         self.findings = list(field.findings)

@@ -26,7 +26,7 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.components import require_component
-from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes
+from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes, only_cuts
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
@@ -117,16 +117,18 @@ def pattern(
         attrs["component"] = field.only_component
     if field.is_vector and field.has_phase:
         attrs |= {"co_polar": names[0], "cross_polar": names[1]}
-        variables["co_phase_deg"] = by_direction(
-            np.angle(field.component(names[0]), deg=True), "Phase", "deg"
-        )
+        (phase_deg,) = field.by_sample(lambda part: [np.angle(part.component(names[0]), deg=True)])
+        variables["co_phase_deg"] = by_direction(phase_deg, "Phase", "deg")
     elif levels:
         attrs |= zip(("co_polar", "cross_polar"), levels.names, strict=False)
     if planes or not is_one_ring(field):
-        in_planes = levels.on(main.onto_planes(levels.field)) if levels else None
-        curves = _curves(main.in_planes, names, in_planes)
-        along_cuts = {f"cut_{name}_db": values for name, values in curves.items()}
-        variables |= cut_variables(chosen_cuts(main.in_planes, planes, source), along_cuts)
+        cuts = chosen_cuts(main.in_planes, planes, source)
+        if levels:
+            curves = _curves(main.in_planes, names, levels.on(main.onto_planes(levels.field)))
+        else:
+            on_cuts, cuts = only_cuts(main.in_planes, cuts)
+            curves = _curves(on_cuts, names, None)
+        variables |= cut_variables(cuts, {f"cut_{name}_db": values for name, values in curves.items()})
     if main.az_el.cuts:
         variables |= _az_el_variables(main.az_el.cuts, _curves(field, names, levels))
     return new_result("pattern", measurement, variables, attrs, findings)
@@ -163,13 +165,12 @@ def _levels(field: Field, levels: TwoLevels | None, total_db: Real, quantity: st
         "level_db": by_direction(total_db, label, unit),
     }
     names = COMPONENTS if field.is_vector and field.has_phase else field.measured
-    powers = {name: np.abs(field.component(name)) ** 2 for name in names}
+    in_db = field.by_sample(lambda part: [decibels(np.abs(part.component(name)) ** 2) for name in names])
+    levels_db = dict(zip(names, in_db, strict=True))
     if levels:
-        powers |= {name: levels.power(name) for name in levels.names if name not in powers}
-    for name, power in powers.items():
-        variables[f"level_{name}_db"] = by_direction(
-            decibels(power), f"{label}, {COMPONENT_NAMES[name]}", unit
-        )
+        levels_db |= {name: decibels(levels.power(name)) for name in levels.names if name not in names}
+    for name, level_db in levels_db.items():
+        variables[f"level_{name}_db"] = by_direction(level_db, f"{label}, {COMPONENT_NAMES[name]}", unit)
     return variables
 
 

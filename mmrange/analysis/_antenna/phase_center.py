@@ -1,5 +1,6 @@
 """The phase centre over frequency, in space and in each plane, and the reasons to doubt it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,23 @@ from mmrange.analysis._catalogue.panels import OverFrequency, Special
 from mmrange.analysis._catalogue.shared import COMPONENT, CUTS, GATING, PREPARATION, theta_max
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.components import chosen_component
-from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, listed_planes, with_planes
+from mmrange.analysis._field.cuts import (
+    Cut,
+    chosen_cuts,
+    cut_variables,
+    listed_planes,
+    with_planes,
+)
 from mmrange.analysis._field.field import Field, field_of
 from mmrange.analysis._field.phase_fit import shift_rad
 from mmrange.analysis._preparation.prepare import moved, prepare
-from mmrange.analysis._result import Complex, Real, figure, new_result
+from mmrange.analysis._result import (
+    Complex,
+    Index,
+    Real,
+    figure,
+    new_result,
+)
 from mmrange.data._errors import InputError
 from mmrange.data._findings import note
 from mmrange.data._history import add_findings
@@ -79,7 +92,7 @@ def phase_center(
         f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre",
         remedy=f"measure at least one cut, or raise {option('theta_max_deg')}",
     )
-    if not whole.power()[whole.theta_deg <= theta_max_deg + 1e-6].any():
+    if not whole.power().any(axis=1)[whole.theta_deg <= theta_max_deg + 1e-6].any():
         raise too_few
     findings = list(whole.findings)
     region = fitted_directions(whole, theta_max_deg, frequency_hz, findings)
@@ -109,8 +122,11 @@ def phase_center(
         variables |= _plane_figures(plane, in_plane)
         findings += doubts
     radius_m = measurement.attrs.get("radius_m")
-    model_rad = shift_rad(shown.theta_deg, shown.phi_deg, fits.center_m, frequency_hz, radius_m)
-    variables |= _phase_cuts(cuts, fitter.values_of(shown), model_rad)
+    variables |= _phase_cuts(
+        cuts,
+        fitter.values_of(shown),
+        lambda at: shift_rad(shown.theta_deg[at], shown.phi_deg[at], fits.center_m, frequency_hz, radius_m),
+    )
     attrs = {"component": fitted, "theta_max_deg": theta_max_deg}
     return new_result("phase-center", measurement, variables, attrs, findings)
 
@@ -119,8 +135,7 @@ def _steep_component(field: Field) -> str | None:
     """θ or φ for a beam that leans so far along its own polarisation that little of Ex or Ey is left."""
     if not field.is_vector or field.partly_paired:
         return None
-    cartesian = field.projected(field.co_and_cross()[0], cartesian=True)
-    if (np.abs(cartesian) ** 2).sum() > _FAINT_SHARE * field.power().sum():
+    if field.summed_power(field.co_and_cross()[0], cartesian=True) > _FAINT_SHARE * field.power().sum():
         return None
     return field.strongest_of(("theta", "phi"))
 
@@ -180,18 +195,21 @@ def _plane_figures(plane: float, fits: CenterFits) -> dict[str, Any]:
     }
 
 
-def _phase_cuts(cuts: dict[float, Cut], values: Complex, model_rad: Real) -> dict[str, Any]:
+def _phase_cuts(
+    cuts: dict[float, Cut], values: Complex, model_rad: Callable[[Index], Real]
+) -> dict[str, Any]:
     """The phase along the cuts, as measured and as referred to the phase centre.
 
     It is unwrapped about the model, without the lobes' signs, and from zero near the axis. A null has no phase.
     """
-    blank = np.zeros(values.shape)
+    blank = np.broadcast_to(0.0, values.shape)
+    faintest = 0.01 * np.abs(values).max(axis=0)
     variables = cut_variables(cuts, {"cut_phase_deg": blank, "cut_moved_phase_deg": blank})
     for row, cut in enumerate(cuts.values()):
         size = np.abs(values[cut.samples])
-        model = model_rad[cut.samples]
+        model = model_rad(cut.samples)
         left = np.angle(values[cut.samples]) - model
-        lit = size > 0.01 * np.abs(values).max(axis=0)
+        lit = size > faintest
         # A null takes the phase of the last sample with signal, so that it adds no turns.
         last_lit = np.maximum.accumulate(np.where(lit, np.arange(len(lit))[:, None], 0))
         left = np.where(

@@ -256,8 +256,12 @@ def _variables(figures: _Figures, noise: Real, prefix: str, place: str, table: s
     return variables
 
 
+def _xpd_db(field: Field, names: tuple[str, str]) -> Real:
+    return ratio_db(*(np.abs(field.component(name)) ** 2 for name in names))
+
+
 def _lowest_in_beam(field: Field, xpd_db: Real, has_axis: bool) -> Real:
-    level_db = decibels(field.power())
+    level_db = field.level_db()
     in_beam = (level_db >= level_db.max(axis=0) - HALF_POWER_DB) & field.theta_deg.any()
     if not has_axis:
         in_beam[field.theta_deg == 0] = False
@@ -272,9 +276,10 @@ def _by_direction(
     variables: dict[str, Any] = {}
     beam_xpd_db = np.full(beam.frequency_hz.size, np.nan)
     if field.is_vector and field.has_phase:
-        xpd_db = ratio_db(*(np.abs(field.component(name)) ** 2 for name in names))
+        xpd_db, axial_ratio_db, tilt_deg = field.by_sample(
+            lambda part: (_xpd_db(part, names), *ellipse(part))
+        )
         beam_xpd_db = _lowest_in_beam(field, xpd_db, has_axis)
-        axial_ratio_db, tilt_deg = ellipse(field)
         variables = {
             "direction_axial_ratio_db": by_direction(axial_ratio_db, "Axial ratio", "dB"),
             "direction_tilt_deg": by_direction(tilt_deg, "Tilt", "deg"),

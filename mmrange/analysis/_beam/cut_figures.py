@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrange.analysis._beam.lobe_rules import stands_out, with_null_filled
+from mmrange.analysis._blocks import stacked_each
 from mmrange.analysis._field.grid import is_hole
 from mmrange.analysis._result import FLOOR_DB, Index, Real
 
@@ -127,7 +128,14 @@ class CutLevels:
 
 def cut_figures(theta_deg: Real, level_db: Real, noise: Real, beam_db: Real) -> CutFigures:
     """The figures of levels over (frequency, θ), which are NaN where not measured. `beam_db` is the pattern's peak."""
-    cut = CutLevels(theta_deg, level_db)
+
+    def of_block(columns: slice) -> CutFigures:
+        return _figures(CutLevels(theta_deg, level_db[columns]), noise[columns], beam_db[columns])
+
+    return CutFigures(*stacked_each(of_block, len(level_db), theta_deg.size // 2))
+
+
+def _figures(cut: CutLevels, noise: Real, beam_db: Real) -> CutFigures:
     half_power = cut.width()
     width_10db_deg = cut.width(10).width_deg
     return CutFigures(

@@ -1,6 +1,7 @@
 """Each figure of a beam with its errors: those of the sampling, the distance and the noise."""
 
-from collections.abc import Callable, Iterator
+import copy
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mmrange.analysis._beam.cut_figures import CutFigures
 from mmrange.analysis._beam.power_surface import PowerSurface
-from mmrange.analysis._beam.reading import Reading, read_beam, widths_aimed_aside
+from mmrange.analysis._beam.reading import Reading, read_beam, widths_aimed_aside, with_cuts_in
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._result import DB_PER_NEPER, Index, Mask, Real, decibels
 
@@ -82,9 +83,20 @@ class Trials:
         self.noise = noise
         self.columns = columns
         self.far_surface = far_surface
-        same = noise[columns], list(reading.in_planes), reading.aim.take(columns)
-        self.rougher = read_beam(power.take(columns).rougher(), *same, [reading.starts[i] for i in columns])
+        same = noise[columns], reading.aim.take(columns)
+        self._rougher_surface = power.take(columns).rougher()
+        self.rougher = read_beam(self._rougher_surface, *same, [reading.starts[i] for i in columns])
         self.far = read_beam(far_surface, *same) if far_surface else None
+
+    def with_planes(self, planes: Sequence[float]) -> "Trials":
+        """The same, with the cuts at these φ in each reading."""
+        trials = copy.copy(self)
+        noise = self.noise[self.columns]
+        trials.reading = with_cuts_in(planes, self.reading, self.power, self.noise)
+        trials.rougher = with_cuts_in(planes, self.rougher, self._rougher_surface, noise)
+        if self.far and self.far_surface:
+            trials.far = with_cuts_in(planes, self.far, self.far_surface, noise)
+        return trials
 
     @cached_property
     def has_other_top(self) -> Mask:

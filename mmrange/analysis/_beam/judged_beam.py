@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,17 +20,18 @@ from mmrange.analysis._beam.estimates import (
     errors_of_ripple,
     estimates,
 )
-from mmrange.analysis._beam.near_field import checked_size, far_surface, shows_distance
-from mmrange.analysis._beam.power_surface import power_surface
+from mmrange.analysis._beam.near_field import FarSurface, checked_size, far_surface, shows_distance
+from mmrange.analysis._beam.power_surface import PowerSurface, power_surface
 from mmrange.analysis._beam.reading import read_beam
 from mmrange.analysis._beam.sampling import highest_aliased_db, power_is_aliased
-from mmrange.analysis._beam.scatter import ripple_of, scatter_rms
+from mmrange.analysis._beam.scatter import Ripple, ripple_of, scatter_rms
 from mmrange.analysis._beam.strays import AS_NOISE, check_strays_show, stray_size
 from mmrange.analysis._beam.transform_error import TransformError
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.noise import hidden_errors, how_to_lower_noise, is_measured, noise_rms
 from mmrange.analysis._result import Mask, Real, decibels, where
+from mmrange.analysis._sharing import shared
 from mmrange.data._findings import Finding, among, note
 from mmrange.data._spread import evenly_spread
 from mmrange.data._transformed import ERROR
@@ -44,6 +46,50 @@ _LOW_LOBE_DB = -10.0
 _TOP_APART = 0.03  # of a level's tolerance
 _NOISE_CREST = 20  # times the noise's mean power
 _FAR_FIELD_ERROR = 0.15  # of its estimate, against the change that this makes
+
+
+class _Survey(NamedTuple):
+    """All of a beam that does not depend on an analysis's options. Sizes are a sample's, over frequency."""
+
+    trials: Trials
+    far: FarSurface | None
+    transform: TransformError | None
+    ripple: Ripple
+    sweep_noise: Real | None
+    receiver_noise: Real
+    strays: Real
+
+
+@shared(keep=1)
+def _survey(measurement: xr.Dataset, field: Field) -> _Survey:
+    frequency_hz = measurement["frequency_hz"].values
+    power = power_surface(field)
+    sweep_noise = noise_rms(measurement)
+    ripple = ripple_of(power)
+    receiver_noise = strays = np.zeros(power.count)
+    transform = TransformError(measurement, field) if ERROR in measurement else None
+    if transform:
+        strays = stray_size(power, ripple, frequency_hz, transform.at_peak)
+    elif is_measured(measurement):
+        hidden = hidden_errors(measurement)
+        peak = np.sqrt(field.power().max(axis=0))
+        receiver_noise = np.maximum(_noise_rms(power, ripple, sweep_noise), hidden.of_point * peak)
+        shown = stray_size(power, ripple, frequency_hz, receiver_noise)
+        strays = np.maximum(shown, hidden.strays * peak)
+    noise = np.maximum(receiver_noise, AS_NOISE * strays)
+    reading = read_beam(power, noise)
+    columns = evenly_spread(power.count, _TRIED_FREQUENCIES)
+    far = None
+    if shows_distance(measurement, power):
+        far = far_surface(measurement, power, receiver_noise, columns)
+    trials = Trials(power, reading, noise, columns, far.surface if far else None)
+    return _Survey(trials, far, transform, ripple, sweep_noise, receiver_noise, strays)
+
+
+def _noise_rms(power: PowerSurface, ripple: Ripple, of_sweep: Real | None) -> Real:
+    of_pattern = scatter_rms(power, ripple)
+    # Each can take some of the antenna for noise, so the lower counts. That of the pattern is the rougher.
+    return np.nan_to_num(of_pattern if of_sweep is None else np.fmin(of_sweep, 2 * of_pattern))
 
 
 class JudgedBeam:
@@ -61,31 +107,23 @@ class JudgedBeam:
         antenna_size_m: float | None = None,
     ) -> None:
         size_m = checked_size(antenna_size_m)
+        survey = _survey(measurement, field)
         self._measurement = measurement
         self.frequency_hz = measurement["frequency_hz"].values
-        self.power = power = power_surface(field)
-        self.sweep_noise = noise_rms(measurement)
+        self.power = survey.trials.power
+        self.sweep_noise = survey.sweep_noise
         """The rms of a sample's noise, if the sweep shows it."""
-        self._ripple = ripple_of(power)
-        noise = self._strays = np.zeros(power.count)
-        self.transform = TransformError(measurement, field) if ERROR in measurement else None
+        self._ripple = survey.ripple
+        self.transform = survey.transform
         """The predicted error of a transformed pattern. It holds the noise, and stands in for the distance's error."""
-        if self.transform:
-            self._strays = stray_size(power, self._ripple, self.frequency_hz, self.transform.at_peak)
-        elif is_measured(measurement):
-            hidden = hidden_errors(measurement)
-            peak = np.sqrt(field.power().max(axis=0))
-            noise = np.maximum(self._noise_rms(), hidden.of_point * peak)
-            shown = stray_size(power, self._ripple, self.frequency_hz, noise)
-            self._strays = np.maximum(shown, hidden.strays * peak)
-        self._strays_lead = AS_NOISE * self._strays > noise
-        self.noise = np.maximum(noise, AS_NOISE * self._strays)
+        self._strays = survey.strays
+        self._strays_lead = AS_NOISE * survey.strays > survey.receiver_noise
+        self.noise = survey.trials.noise
         """The rms of a sample's noise, or of the noise that is as bad as its strays. Zero where none is known."""
-        self.reading = read_beam(power, self.noise, planes)
+        self._trials = survey.trials.with_planes(planes)
+        self.reading = self._trials.reading
 
-        columns = evenly_spread(power.count, _TRIED_FREQUENCIES)
-        far = far_surface(measurement, power, noise, columns) if shows_distance(measurement, power) else None
-        self._trials = Trials(power, self.reading, self.noise, columns, far.surface if far else None)
+        far = survey.far
         self.estimates = estimates(self._trials)
         if far:
             self._add_ripple("sampling", far.field.unresolved)
@@ -98,15 +136,9 @@ class JudgedBeam:
             for name, errors in self.transform.of_figures(self._trials).items():
                 self.add_error("near_field", errors, [name])
         self._in_far_field: dict[str, Real] = {}
-        self._correct_for_distance(planes, noise)
+        self._correct_for_distance(planes, survey.receiver_noise)
         self._set_marginal_lobes_aside()
         self._doubt_lobe_below_shoulder()
-
-    def _noise_rms(self) -> Real:
-        of_sweep = self.sweep_noise
-        of_pattern = scatter_rms(self.power, self._ripple)
-        # Each can take some of the antenna for noise, so the lower counts. That of the pattern is the rougher.
-        return np.nan_to_num(of_pattern if of_sweep is None else np.fmin(of_sweep, 2 * of_pattern))
 
     @property
     def less_noise(self) -> str:
@@ -174,8 +206,8 @@ class JudgedBeam:
             far, components=far.components + _FAR_FIELD_ERROR * (far.components - near.components)
         )
         noise = self.noise[columns]
-        reading = read_beam(far, noise, planes)
-        of_far = estimates(Trials(far, reading, noise, np.arange(columns.size), overdone))
+        reading = read_beam(far, noise)
+        of_far = estimates(Trials(far, reading, noise, np.arange(columns.size), overdone).with_planes(planes))
         of_far["directivity_dbi"] = of_far["peak_db"]
         # The widths must be those of the beam whose pointing is given.
         is_same_beam = reading.aim.on_axis == self.reading.aim.on_axis[columns]

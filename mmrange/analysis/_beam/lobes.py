@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from mmrange.analysis._beam.climbing import Tops, climb
 from mmrange.analysis._beam.lobe_rules import FRINGE, are_twins, is_null, stands_out
@@ -125,6 +124,7 @@ class _Graph:
         # A pole is one direction, even where its samples lie on cuts that are far apart.
         chains = [np.column_stack([pole[:-1], pole[1:]]) for pole in poles]
         self._pairs = distinct_pairs(np.vstack([surface.pairs, *chains]))
+        self._first, self._second = self._pairs.T.copy()
         self._poles_of_cuts = [] if surface.spans_area else poles
         planes = [] if surface.spans_area else planes_deg(surface.field)
         self._cuts = [cut.samples for plane in planes if (cut := cut_at(surface.field, plane))]
@@ -171,20 +171,27 @@ class _Graph:
         """
         if self._cuts or not self._power.by_field[column]:
             return np.zeros(len(self._pairs), bool), np.zeros(0)
-        first, second = self._power.components[column][self._pairs.T]
-        product = np.einsum("pc,pc->p", first.view(float), second.view(float))
+        parts = self._power.components[column].view(float)
+        product = np.einsum("pc,pc->p", parts.take(self._first, axis=0), parts.take(self._second, axis=0))
         theta_deg = self._power.surface.field.theta_deg
         nulls = product < 0
         if self._power.surface.field.only_component:  # which changes its sign across a pole anyway
             nulls &= (theta_deg[self._pairs] > theta_deg.min()).all(axis=1)
-        one, other = self._power.samples[column][self._pairs[nulls].T]
-        return nulls, np.maximum(one * other - product[nulls] ** 2, 0) / (one + other - 2 * product[nulls])
+        crossing = np.flatnonzero(nulls)
+        one, other = (self._power.samples[column][ends[crossing]] for ends in (self._first, self._second))
+        product = product[crossing]
+        return nulls, np.maximum(one * other - product**2, 0) / (one + other - 2 * product)
+
+    def _uphill(self, power: Real, nulls: Mask) -> tuple[Index, Index]:
+        """The lower and the higher sample of each pair that no null parts. Of equal ones, the first is the higher."""
+        joined = np.flatnonzero(~nulls)
+        first, second = self._first[joined], self._second[joined]
+        to_first = (first - second) * (power[second] > power[first])
+        return second + to_first, first - to_first
 
     def _maxima(self, power: Real, nulls: Mask) -> Index:
-        first, second = self._pairs[~nulls].T
         outdone = np.zeros(self._size, bool)
-        second_higher = power[second] > power[first]
-        outdone[np.where(second_higher, first, second)] = True
+        outdone[self._uphill(power, nulls)[0]] = True
         outdone[power.argmax()] = False
         return np.flatnonzero(~outdone)
 
@@ -203,27 +210,28 @@ class _Graph:
 
     def _dips(self, power: Real, peak: int, nulls: Mask, null_power: Real) -> Real:
         """For each sample, the lowest power on its highest way to the peak. It is -1 if there is no way."""
-        from scipy.sparse import csgraph
-
         if self._cuts:
             return self._dips_along_cuts(power, peak)
-        first, second = self._pairs.T
-        lowest = np.minimum(power[first], power[second])
+        # Within a hill, the way over its summit falls no lower than its ends. So only the passes between hills count.
+        summit = self._summits(power, nulls)
+        lowest = np.minimum(power[self._first], power[self._second])
         lowest[nulls] = null_power
-        costs = 1000 - np.log(np.maximum(lowest, 1e-300))
-        tree = csgraph.minimum_spanning_tree(
-            sparse.csr_matrix((costs, (first, second)), (self._size,) * 2)
-        ).tocoo()
-        _, parent = csgraph.breadth_first_order(tree, peak, directed=False)
-        dip = np.full(self._size, -1.0)
-        dip[np.where(parent[tree.row] == tree.col, tree.row, tree.col)] = np.exp(1000 - tree.data)
-        dip[parent < 0] = -1
-        dip[peak] = power[peak]
-        parent[parent < 0] = peak
-        while (parent != peak).any():
-            dip = np.minimum(dip, dip[parent])
-            parent = parent[parent]
+        one, other = summit[self._first], summit[self._second]
+        passes = np.flatnonzero(one != other)
+        start = np.full(self._size, -1.0)
+        start[summit[peak]] = power[peak]
+        of_summits = _spread_over_passes(start, one[passes], other[passes], lowest[passes])
+        dip: Real = np.minimum(of_summits[summit], power)
         return dip
+
+    def _summits(self, power: Real, nulls: Mask) -> Index:
+        """For each sample, a maximum to which a way leads that never falls."""
+        lower, higher = self._uphill(power, nulls)
+        summit = np.arange(self._size)
+        summit[lower] = higher
+        while ((further := summit[summit]) != summit).any():
+            summit = further
+        return summit
 
     def _dips_along_cuts(self, power: Real, peak: int) -> Real:
         """For each sample of the cuts, the lowest power on its one way to the peak, which may cross the axis."""
@@ -237,6 +245,17 @@ class _Graph:
             for way in (samples[start:], samples[start::-1]):
                 dip[way] = np.minimum(np.minimum.accumulate(power[way]), first_dip)
         return dip
+
+
+def _spread_over_passes(dip: Real, one: Index, other: Index, pass_power: Real) -> Real:
+    """Raise each summit's dip to the best that a neighbour's gives through a pass, until none rises any more."""
+    sources, targets, heights = np.append(one, other), np.append(other, one), np.tile(pass_power, 2)
+    has_risen = dip >= 0
+    while (ways := np.flatnonzero(has_risen[sources])).size:
+        before = dip.copy()
+        np.maximum.at(dip, targets[ways], np.minimum(before[sources[ways]], heights[ways]))
+        has_risen = dip > before
+    return dip
 
 
 def _null(power: PowerSurface, tops: Tops, highest: Index, others: Mask) -> tuple[Real, Real, Index]:

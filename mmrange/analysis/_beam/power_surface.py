@@ -1,16 +1,24 @@
 """A pattern's total power between its samples, where each frequency may be read in directions of its own."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.cuts import planes_deg
-from mmrange.analysis._field.field import Field, unit_vectors
+from mmrange.analysis._field.field import Field, groups, unit_vectors
 from mmrange.analysis._field.interpolation import Surface, angles_of, on_lone_rings, smooth_components
 from mmrange.analysis._field.stencils import MOST_POINTS
-from mmrange.analysis._result import Complex, Index, Mask, Real, power_of
+from mmrange.analysis._result import (
+    Complex,
+    Index,
+    Mask,
+    Real,
+    real_product,
+)
 
 _DARK = 1e-12  # of the peak power
 _AS_HIGH = 0.98  # of the peak power
@@ -33,8 +41,11 @@ class PowerSurface:
     @cached_property
     def samples(self) -> Real:
         """The power over (frequency, sample)."""
-        power: Real = power_of(self.components).sum(axis=2)
-        return power
+        return stacked(lambda block: _total_power(self.components[block]), *self.components.shape[:2])
+
+    @cached_property
+    def _power_layers(self) -> Complex:
+        return self.samples[..., None].astype(complex)
 
     @property
     def count(self) -> int:
@@ -48,7 +59,7 @@ class PowerSurface:
         power = np.full(column.size, np.nan)
         for own, is_power in ((self.by_field[column], False), (~self.by_field[column], True)):
             if own.any():
-                layers = self.samples[..., None].astype(complex) if is_power else self.components
+                layers = self._power_layers if is_power else self.components
                 values, covered = self.surface.interpolate_layers(
                     layers,
                     column[own],
@@ -59,13 +70,46 @@ class PowerSurface:
                     rough=self.points < MOST_POINTS,
                     again=True,
                 )
-                read = np.maximum(values[:, 0].real, 0) if is_power else (np.abs(values) ** 2).sum(axis=1)
+                read = np.maximum(values[:, 0].real, 0) if is_power else _total_power(values)
                 power[own] = np.where(covered, read, np.nan)
         return power.reshape(rays.shape[:-1])
 
     def around(self, origin: Real, tangent: Real, angle_deg: Real, column: Index) -> Real:
         """The power along great circles, over (circle, angle). Each has its own origin, tangent and frequency."""
-        return self.at(along_circles(origin, tangent, angle_deg), column[:, None])
+        alike = (
+            self._alike_circles(origin, tangent, column)
+            if angle_deg.ndim == 1
+            else np.zeros(column.size, bool)
+        )
+        angles_deg = np.broadcast_to(angle_deg, (column.size, angle_deg.shape[-1]))
+        power = np.empty(angles_deg.shape)
+        if alike.any():
+            rays = along_circles(origin[alike][:1], tangent[alike][:1], angle_deg)[0]
+            power[alike] = self._at_each_frequency(rays, column[alike])
+        if (own := ~alike).any():
+            power[own] = self.at(along_circles(origin[own], tangent[own], angles_deg[own]), column[own, None])
+        return power
+
+    def _alike_circles(self, origin: Real, tangent: Real, column: Index) -> Mask:
+        """The circles that are the commonest one, like a principal plane, and so can share their weights."""
+        if not (self.surface.on_rings and column.size):
+            return np.zeros(column.size, bool)
+        first, circle = groups(*origin.T, *tangent.T)
+        alike: Mask = (circle == np.bincount(circle).argmax()) & self.by_field[column]
+        return alike & (first.size < column.size)
+
+    def _at_each_frequency(self, rays: Real, columns: Index) -> Real:
+        """The power over (column, direction), at frequencies whose field is interpolated on rings."""
+        matrix = self.surface.ring_matrix(*angles_of(rays), self.points)
+
+        def of_block(block: slice) -> Real:
+            near = self.components[columns[block], matrix.samples[:, None]]
+            values = real_product(matrix.weights, near.reshape(len(near), math.prod(near.shape[1:])))
+            return np.where(
+                matrix.covered, _total_power(values.reshape(len(rays), *near.shape[1:])).T, np.nan
+            )
+
+        return stacked(of_block, columns.size, len(rays))
 
     def take(self, columns: Index) -> Self:
         return replace(self, components=self.components[columns], by_field=self.by_field[columns])
@@ -79,6 +123,13 @@ class PowerSurface:
         field = self.surface.field
         _, theta_hat, phi_hat = unit_vectors(field.theta_deg[samples], field.phi_deg[samples])
         return theta_hat, phi_hat
+
+
+def _total_power(components: Complex) -> Real:
+    """Summed over the last axis."""
+    parts = np.ascontiguousarray(components).view(float)
+    power: Real = np.einsum("...c,...c->...", parts, parts)
+    return power
 
 
 def along_circles(origin: Real, tangent: Real, angle_deg: Real) -> Real:
@@ -96,8 +147,7 @@ def power_surface(field: Field) -> PowerSurface:
     if not lit.all():
         surface = Surface(surface.field.take(lit))
         open_edge = open_edge[lit]
-    slow = smooth_components(surface.field) / surface.carrier.at(surface.rays)[:, None]
-    components = np.ascontiguousarray(slow.transpose(2, 0, 1))
+    components = _without_carrier(surface)
     of_power = PowerSurface(surface, components, np.zeros(len(components), bool), open_edge)
     if not field.has_phase:
         return of_power
@@ -110,12 +160,25 @@ def power_surface(field: Field) -> PowerSurface:
     return replace(of_power, by_field=by_field)
 
 
+def _without_carrier(surface: Surface) -> Complex:
+    """The smooth components over (frequency, sample, component)."""
+    carrier = surface.carrier
+
+    def of_block(columns: slice) -> Complex:
+        slow = smooth_components(surface.field.at_frequencies(columns))
+        if carrier.kd[:, columns].any():
+            slow = slow / carrier.at(surface.rays, columns)[:, None]
+        return slow.transpose(2, 0, 1)
+
+    return np.ascontiguousarray(stacked(of_block, carrier.kd.shape[1], len(surface.rays)))
+
+
 def _without_interleaved(field: Field) -> Field:
     """Without the samples that lie among those of a hook offset nearer zero, since any mismatch would ripple."""
     kept = np.ones(field.theta_deg.size, bool)
     hooks = sorted(np.unique(field.hook_deg), key=abs)
     for number, hook in enumerate(hooks[1:], 1):
-        inner = Surface(field.take(np.isin(field.hook_deg, hooks[:number])))
+        inner = Surface(field.at_frequencies(np.s_[:1]).take(np.isin(field.hook_deg, hooks[:number])))
         own = field.hook_deg == hook
         kept[own] = ~inner.covers(field.theta_deg[own], field.phi_deg[own])
     return field if kept.all() else field.take(kept)

@@ -86,11 +86,10 @@ def narrowest_deg(cuts: Sequence[CutFigures]) -> Real:
 def read_beam(
     power: PowerSurface,
     noise: Real,
-    planes: Sequence[float],
     aim: Aim | None = None,
     starts: list[Starts] | None = None,
 ) -> Reading:
-    """The beam at each frequency, and the cuts at constant φ.
+    """The beam at each frequency, and the cuts at constant φ if only such were measured.
 
     With an `aim`, the beam's cuts lie where that says. The `starts` of a reading of the same samples spare the search.
     """
@@ -101,16 +100,10 @@ def read_beam(
     surface = power.surface
     pole = surface.field.theta_deg == 0
     axis_db = decibels(power.samples[:, pole].mean(axis=1)) if pole.any() else np.full(power.count, np.nan)
-
-    def in_plane(phi_deg: float) -> CutFigures:
-        tangent = np.tile(unit_vectors(np.zeros(1), np.array([phi_deg]))[1], (power.count, 1))
-        level_db = _levels_db(power, np.tile(_AXIS, (power.count, 1)), tangent, angle_deg)
-        return cut_figures(angle_deg, level_db, noise, top_db)
-
     cuts = [] if surface.spans_area else planes_deg(surface.field)
-    in_planes = {phi_deg: in_plane(phi_deg) for phi_deg in dict.fromkeys([*planes, *cuts])}
+    in_planes = {phi_deg: _in_plane(power, phi_deg, angle_deg, noise, top_db) for phi_deg in cuts}
     if not surface.spans_area:
-        lobes = _with_side_lobe_of_cuts(lobes, {phi_deg: in_planes[phi_deg] for phi_deg in cuts})
+        lobes = _with_side_lobe_of_cuts(lobes, in_planes)
     aim = aim or _aim(power, lobes, angle_deg, top_db - axis_db)
     beam_cuts_db, through_beam = _cuts_through(power, aim, angle_deg)
     if not power.by_field.all():
@@ -118,6 +111,22 @@ def read_beam(
             lobes, aim, angle_deg, np.where(power.by_field[:, None], np.nan, beam_cuts_db), noise
         )
     return Reading(starts, lobes, aim, angle_deg, beam_cuts_db, through_beam, in_planes, axis_db)
+
+
+def with_cuts_in(planes: Sequence[float], reading: Reading, power: PowerSurface, noise: Real) -> Reading:
+    """The reading of a surface, with the cuts in these planes before its own."""
+    wanted = {
+        phi_deg: reading.in_planes.get(phi_deg)
+        or _in_plane(power, phi_deg, reading.angle_deg, noise, reading.top_db)
+        for phi_deg in planes
+    }
+    return reading._replace(in_planes=wanted | reading.in_planes)
+
+
+def _in_plane(power: PowerSurface, phi_deg: float, angle_deg: Real, noise: Real, top_db: Real) -> CutFigures:
+    tangent = np.tile(unit_vectors(np.zeros(1), np.array([phi_deg]))[1], (power.count, 1))
+    level_db = _levels_db(power, np.tile(_AXIS, (power.count, 1)), tangent, angle_deg)
+    return cut_figures(angle_deg, level_db, noise, top_db)
 
 
 def _angles_deg(power: PowerSurface, peaks: Index) -> Real:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._beam.reading import Reading
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._result import Index, Mask, Real, decibels
 
 _FEWEST_SAMPLES = 2.12  # as in a Gaussian beam whose half-power width is 1.45 steps
@@ -29,13 +30,22 @@ def highest_aliased_db(power: PowerSurface, reading: Reading) -> Real:
         longest_deg = np.degrees(power.surface.steps_rad[1, reading.lobes.top_sample])
         is_narrow = reading.narrowest_deg < _FEWEST_SIDES * longest_deg
         return np.where(_peak_is_lone(power) | is_narrow, 0, -np.inf)
-    highest = np.zeros(power.count)
-    for windows in _windows(power):
-        for i, own in enumerate(power.samples):
-            window = np.append(own, 0)[windows]
-            maxima = window[:, (window[2] >= window[1]) & (window[2] >= window[3])]
-            highest[i] = maxima[2, is_aliased(maxima)].max(initial=highest[i])
+    axes = _windows(power)
+    highest = stacked(lambda columns: _highest_aliased(power.samples[columns], axes), *power.samples.shape)
     return decibels(highest / peak)
+
+
+def _highest_aliased(samples: Real, axes: list[Index]) -> Real:
+    """The power of the highest aliased maximum, or zero, for samples over (frequency, sample)."""
+    highest = np.zeros(len(samples))
+    padded = np.vstack([samples.T, highest])
+    for windows in axes:
+        before, middle, after = padded[windows[1:4]]
+        maxima, columns = np.nonzero((middle >= before) & (middle >= after))
+        about = padded[windows[:, maxima], columns]
+        aliased = is_aliased(about)
+        np.maximum.at(highest, columns[aliased], about[2, aliased])
+    return highest
 
 
 def power_is_aliased(power: PowerSurface, reading: Reading) -> Mask:

@@ -4,10 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.outskirts import runs_of_seven
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import (
+    Index,
+    Mask,
+    Real,
+)
 
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 _FOURTH_DIFFERENCE = np.array([0, 1, -4, 6, -4, 1, 0]) / math.sqrt(70)
@@ -35,21 +41,42 @@ def scatter_rms(power: PowerSurface, ripple: Ripple) -> Real:
     A finely sampled pattern has no sixth difference, so that is its noise. It is taken on the smoothest rings, or
     else along the cuts within a beam that is many samples wide.
     """
-    size = np.sqrt(power.samples)
     theta_deg = power.surface.field.theta_deg
     windows = runs_of_seven(power.surface.beside[1, 1])
     rings_deg, counts = np.unique(theta_deg[windows[3]], return_counts=True)
-    differences = np.abs(np.einsum("w,fws->fs", _SIXTH_DIFFERENCE, size[:, windows]))
-    medians = [
-        np.median(differences[:, theta_deg[windows[3]] == ring_deg], axis=1)
-        for ring_deg in rings_deg[counts >= _FEWEST]
-    ]
-    if medians:
-        # The smoothest of all may be a pole that was measured once and copied.
-        second_smoothest: Real = np.sort(medians, axis=0)[min(1, len(medians) - 1)]
-        return _LOW_BY_CHANCE * second_smoothest / _MEDIAN_SIZE * math.sqrt(2)
+    rings = [theta_deg[windows[3]] == ring_deg for ring_deg in rings_deg[counts >= _FEWEST]]
+    if not rings:
+        return ripple.sixth
+    sixth_difference = _difference_matrix(_SIXTH_DIFFERENCE, windows, theta_deg.size)
 
-    return ripple.sixth
+    def second_smoothest(columns: slice) -> Real:
+        """The smoothest of all may be a pole that was measured once and copied."""
+        differences = np.abs(sixth_difference @ np.sqrt(power.samples[columns].T))
+        medians: Real = np.sort([_median(differences[ring].T) for ring in rings], axis=0)[
+            min(1, len(rings) - 1)
+        ]
+        return medians
+
+    return (
+        _LOW_BY_CHANCE
+        * stacked(second_smoothest, power.count, theta_deg.size // 4)
+        / _MEDIAN_SIZE
+        * math.sqrt(2)
+    )
+
+
+def _difference_matrix(weights: Real, windows: Index, samples: int) -> sparse.csr_array:
+    """From the samples to one difference in each of the windows, which are over (7, window)."""
+    count = windows.shape[1]
+    rows = np.tile(weights, count), windows.T.ravel(), weights.size * np.arange(count + 1)
+    return sparse.csr_array(rows, shape=(count, samples))
+
+
+def _median(values: Real) -> Real:
+    """Along the last axis. For short rows, `np.median` takes several times as long."""
+    ordered = np.sort(values)
+    count = ordered.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def ripple_of(power: PowerSurface) -> Ripple:
@@ -57,23 +84,43 @@ def ripple_of(power: PowerSurface) -> Ripple:
     windows = runs_of_seven(surface.beside[0, 1])
     steps = np.linalg.norm(np.diff(surface.rays[windows], axis=0), axis=2)
     windows = windows[:, np.ptp(steps, axis=0) < 0.01 * steps.max(axis=0, initial=0)]
-    rms = np.full((2, power.count), np.nan)
-    for i, own in enumerate(power.samples):
-        in_beam = windows[:, (own > _IN_BEAM * own.max())[windows].all(axis=0)]
-        if in_beam.shape[1] < _FINE_WINDOWS:
-            continue
-        rms[:, i] = _median_size(np.sqrt(own)[in_beam, None]) / _MEDIAN_SIZE * math.sqrt(2)
-        if power.by_field[i]:
-            # The amplitude bends sharply at the dips of a flat top, where the antenna's own field is smooth.
-            carrier = np.exp(1j * (surface.rays @ surface.carrier.kd[:, i]))
-            of_field = _median_size((power.components[i] * carrier[:, None])[in_beam]) / _MEDIAN_COMPLEX_SIZE
-            if of_field[1] < rms[1, i] / 2:
-                rms[:, i] = of_field
-    return Ripple(*rms)
+    if windows.shape[1] < _FINE_WINDOWS:
+        return Ripple(*np.full((2, power.count), np.nan))
+    return Ripple(
+        *stacked(lambda columns: _ripple_at(columns, power, windows), power.count, len(surface.rays)).T
+    )
 
 
-def _median_size(windows: Real | Complex) -> Real:
-    """That of the fourth and of the sixth difference, for values over (7, window, component)."""
-    differences = np.tensordot([_FOURTH_DIFFERENCE, _SIXTH_DIFFERENCE], windows, 1)
-    sizes: Real = np.median(np.linalg.norm(differences, axis=2), axis=1)
-    return sizes
+def _ripple_at(columns: slice, power: PowerSurface, windows: Index) -> Real:
+    """Over (frequency, fourth or sixth difference), from those of the windows that lie in the beam."""
+    surface = power.surface
+    samples = power.samples[columns].T
+    in_beam = (samples > _IN_BEAM * samples.max(axis=0))[windows].all(axis=0)
+    ever = in_beam.any(axis=1)
+    windows, in_beam = windows[:, ever], in_beam[ever]
+    rms = _median_sizes(np.sqrt(samples)[..., None], windows, in_beam) / _MEDIAN_SIZE * math.sqrt(2)
+    # The amplitude bends sharply at the dips of a flat top, where the antenna's own field is smooth.
+    field = power.components[columns].transpose(1, 0, 2)
+    if surface.carrier.kd[:, columns].any():
+        field = field * surface.carrier.at(surface.rays, columns)[..., None]
+    of_field = _median_sizes(np.ascontiguousarray(field).view(float), windows, in_beam) / _MEDIAN_COMPLEX_SIZE
+    is_smoother = power.by_field[columns] & (of_field[:, 1] < rms[:, 1] / 2)
+    return np.where(is_smoother[:, None], of_field, rms)
+
+
+def _median_sizes(values: Real, windows: Index, counted: Mask) -> Real:
+    """Those of the fourth and the sixth difference of values over (sample, frequency, part), over (frequency, 2).
+
+    `counted` is over (window, frequency). With too few windows, the sizes are NaN.
+    """
+    counts = counted.sum(axis=0)
+    medians = np.full((counts.size, 2), np.nan)
+    enough = np.flatnonzero(counts >= _FINE_WINDOWS)
+    lower, upper = (counts[enough] - 1) // 2, counts[enough] // 2
+    for order, weights in enumerate((_FOURTH_DIFFERENCE, _SIXTH_DIFFERENCE)):
+        differences = _difference_matrix(weights, windows, len(values)) @ values.reshape(len(values), -1)
+        differences = differences.reshape(len(counted), *values.shape[1:])
+        sizes = np.sqrt(np.einsum("wfp,wfp->wf", differences, differences))
+        ordered = np.sort(np.where(counted, sizes, np.inf).T)
+        medians[enough, order] = (ordered[enough, lower] + ordered[enough, upper]) / 2
+    return medians

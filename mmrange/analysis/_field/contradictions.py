@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, where
@@ -83,7 +84,7 @@ class Contradictions:
 
     def of_overlap(self, power: Real, kept_power: Real) -> list[Finding]:
         """Check that each sample has the power of the one that is kept for its direction, from another hook offset."""
-        squares = ((np.sqrt(power) - np.sqrt(kept_power)) ** 2).max(axis=0)
+        squares = ((np.sqrt(power) - np.sqrt(kept_power)) ** 2).max(axis=0, initial=0)
         differ = self._beyond(squares, _TOLERANCE**2, noises=20)
         if not differ.any():
             return []
@@ -140,8 +141,11 @@ def arrival_s(measurement: xr.Dataset) -> float:
         return 0.0
     if not steps_hz.max() < step_for_arrival_hz(radius_m):
         return 0.0
-    s21 = np.nan_to_num(measurement["s21"].values)
-    trace = s21[np.abs(s21).sum(axis=1).argmax()]
+    s21 = measurement["s21"].values
+    sizes = stacked(lambda rows: np.abs(s21[rows]).sum(axis=1), *s21.shape)
+    with_gaps = ~np.isfinite(sizes)
+    sizes[with_gaps] = np.abs(np.nan_to_num(s21[with_gaps])).sum(axis=1)
+    trace = np.nan_to_num(s21[sizes.argmax()])
     turns = trace[:-1].conj() * trace[1:]
     if abs(turns.sum()) < np.abs(turns).sum() / 2:
         return 0.0

@@ -80,6 +80,15 @@ def chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[
     return cuts
 
 
+def only_cuts(field: Field, cuts: Mapping[float, Cut]) -> tuple[Field, dict[float, Cut]]:
+    """The field without the samples that lie on none of its cuts, and the same cuts of that field."""
+    kept = np.unique(np.concatenate([np.zeros(0, np.intp), *(cut.samples for cut in cuts.values())]))
+    renumbered = {
+        plane: cut._replace(samples=np.searchsorted(kept, cut.samples)) for plane, cut in cuts.items()
+    }
+    return field.take(kept), renumbered
+
+
 def cut_variables(cuts: Mapping[float, Cut], samples: Mapping[str, Real]) -> dict[str, Any]:
     """Values over (sample, frequency) along the cuts, over one shared θ axis. NaN where a cut has no sample."""
     if not cuts:

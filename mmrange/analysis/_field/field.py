@@ -1,16 +1,20 @@
 """A measurement's points gathered into one field vector for each direction."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._blocks import stacked, stacked_each
 from mmrange.analysis._catalogue.shared import correction_choice
 from mmrange.analysis._field import co_polar, figure_keys
 from mmrange.analysis._field.contradictions import Contradictions
 from mmrange.analysis._field.shadow import sectors_of, shadowed
-from mmrange.analysis._result import Complex, Index, Mask, Real
+from mmrange.analysis._result import Complex, Index, Mask, Real, decibels
+from mmrange.analysis._sharing import shared
 from mmrange.data import _transformed
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
@@ -25,6 +29,7 @@ _LEAD = {"x": 1.0, "y": 1.0, "rhcp": 1.1, "lhcp": 1.1, "theta": 1.25, "phi": 1.2
 
 A hand ties with x and y on a slanted or half-measured linear antenna, and θ or φ on a single cut or a steered beam.
 """
+_TIE = 1e-9
 _LUDWIG = ("x", "y", "rhcp", "lhcp")
 ORTHOGONAL = {"x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp", "theta": "phi", "phi": "theta"}
 
@@ -37,6 +42,7 @@ class Field:
     `e_theta` and `e_phi` are (sample, frequency), and zero for a polarisation that was not measured.
     If the source names no polarisation, `measured` is empty and the data is in `e_theta`.
     For co-polar cuts `measured` is ("co-polar",), and `e_theta + e_phi` is the Eθ or the Eφ of each cut.
+    Its arrays are never changed, since it keeps what it has computed from them.
     """
 
     theta_deg: Real
@@ -69,10 +75,30 @@ class Field:
         return self.measured[0] if len(self.measured) == 1 else None
 
     def power(self) -> Real:
-        power: Real = np.abs(self.e_theta) ** 2 + np.abs(self.e_phi) ** 2
+        """The total power. The array is shared, and so is read-only."""
+        return self._power
+
+    @cached_property
+    def _power(self) -> Real:
+        (power,) = self.by_sample(lambda part: [np.abs(part.e_theta) ** 2 + np.abs(part.e_phi) ** 2])
+        power.flags.writeable = False
         return power
 
-    def take(self, samples: Mask | Index) -> Self:
+    def level_db(self) -> Real:
+        """The total power in dB."""
+        power = self.power()
+        return stacked(lambda samples: decibels(power[samples]), *power.shape)
+
+    def by_sample(self, work: Callable[[Self], Sequence[Real]]) -> list[Real]:
+        """Arrays over (sample, frequency), from `work` that needs no other samples than those of a part."""
+        return stacked_each(lambda samples: work(self.take(samples)), *self.e_theta.shape)
+
+    def at_frequencies(self, columns: Index | slice) -> Self:
+        return replace(self, e_theta=self.e_theta[:, columns], e_phi=self.e_phi[:, columns])
+
+    def take(self, samples: Mask | Index | slice) -> Self:
+        if isinstance(samples, np.ndarray) and samples.dtype == bool and samples.all():
+            return self
         return replace(
             self,
             theta_deg=self.theta_deg[samples],
@@ -167,7 +193,10 @@ class Field:
     def projected(self, name: str, *, cartesian: bool = False) -> Complex:
         """One component, with a polarisation that was not measured counted as zero."""
         of_theta, of_phi = self.coefficients(name, cartesian=cartesian)
-        return of_theta * self.e_theta + of_phi * self.e_phi
+        return stacked(
+            lambda rows: of_theta[rows] * self.e_theta[rows] + of_phi[rows] * self.e_phi[rows],
+            *self.e_theta.shape,
+        )
 
     def linear(self, angle_deg: float) -> Complex:
         """The Ludwig-3 component at this angle from x towards y."""
@@ -190,7 +219,25 @@ class Field:
 
     def strongest_of(self, names: tuple[str, ...]) -> str:
         field = self.with_polarizations()
-        return max(names, key=lambda name: float((np.abs(field.projected(name)) ** 2).sum()) / _LEAD[name])
+        scores = {name: field.summed_power(name) / _LEAD[name] for name in names}
+        best = [name for name in names if not scores[name] < (1 - _TIE) * max(scores.values())]
+        if len(best) == 1:
+            return best[0]
+        # The sum over each value itself is slower, and exact where two components are alike.
+        return max(best, key=lambda name: float((np.abs(field.projected(name)) ** 2).sum()) / _LEAD[name])
+
+    def summed_power(self, name: str, *, cartesian: bool = False) -> float:
+        """That of a `projected` component, over all samples and frequencies."""
+        of_theta, of_phi = (weights[:, 0] for weights in self.coefficients(name, cartesian=cartesian))
+        theta_power, phi_power, product = self._coherency
+        own = np.abs(of_theta) ** 2 @ theta_power + np.abs(of_phi) ** 2 @ phi_power
+        return float((own + 2 * (of_theta.conj() * of_phi) @ product).real)
+
+    @cached_property
+    def _coherency(self) -> tuple[Complex, Complex, Complex]:
+        """For each sample, the sums over frequency of Eθ* Eθ, Eφ* Eφ and Eθ* Eφ."""
+        e_theta, e_phi = self.e_theta, self.e_phi
+        return np.vecdot(e_theta, e_theta), np.vecdot(e_phi, e_phi), np.vecdot(e_theta, e_phi)
 
     def leading(self) -> Complex:
         """The co-polar component, or the only one."""
@@ -203,7 +250,11 @@ class Field:
 
     def without_overlap(self) -> Self:
         """One sample for each direction. Where two hook offsets overlap, the one nearer zero is kept."""
-        return self if np.ptp(self.hook_deg) == 0 else self.take(self.kept_samples()[0])
+        return self if np.ptp(self.hook_deg) == 0 else self._without_overlap
+
+    @cached_property
+    def _without_overlap(self) -> Self:
+        return self.take(self.kept_samples()[0])
 
     def kept_samples(self) -> tuple[Index, Index]:
         """The sample that `without_overlap` keeps of each direction, and the direction of each sample."""
@@ -245,6 +296,7 @@ def values_or_zeros(measurement: xr.Dataset, name: str) -> Real:
     return values
 
 
+@shared(keep=5)
 def field_of(measurement: xr.Dataset, *, also_invalid: bool = False) -> Field:
     """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow.
 
@@ -275,8 +327,9 @@ def field_of(measurement: xr.Dataset, *, also_invalid: bool = False) -> Field:
             raise InputError(f"{source_of(measurement)} has no signal outside the shadow", remedy="narrow it")
     if np.ptp(field.hook_deg):
         kept, direction = field.kept_samples()
+        dropped = np.flatnonzero(kept[direction] != np.arange(direction.size))
         power = field.power()
-        findings += checks.of_overlap(power, power[kept[direction]])
+        findings += checks.of_overlap(power[dropped], power[kept[direction[dropped]]])
     return replace(field, findings=tuple(findings))
 
 
@@ -375,7 +428,9 @@ def _gathered(measurement: xr.Dataset) -> _Gathered:
     require_one_state(measurement)
     values = measurement["s21"].values
     usable = np.isfinite(values).all(axis=1)
-    if not values[usable].any():
+    if not usable.all():
+        values = values[usable]
+    if not (values[:1].any() or values.any()):
         raise InputError(
             f"{source} has no point whose s21 is finite at every frequency and not zero",
             remedy=f"check the data, or select good frequencies with {option('frequency_hz')}",
@@ -393,17 +448,17 @@ def _gathered(measurement: xr.Dataset) -> _Gathered:
 
     theta, phi, flipped = fold(column("theta_deg"), column("phi_deg"))
     hook = column("hook_deg")
-    values = values[usable]
     is_phi = np.zeros(theta.size, bool)
     measured: tuple[str, ...] = ()
     if "polarization" in measurement:
         is_phi = measurement["polarization"].values[usable] == "phi"
         measured = tuple(name for name, found in (("theta", ~is_phi), ("phi", is_phi)) if found.any())
-        values[flipped] *= -1 if has_phase(measurement) else 1
+        if flipped.any() and has_phase(measurement):
+            values = np.where(flipped[:, None], -1 * values, values)
 
     first, group = groups(theta, phi, hook)
-    e_theta, has_theta, theta_variance = average(values[~is_phi], group[~is_phi], first.size)
-    e_phi, has_phi, phi_variance = average(values[is_phi], group[is_phi], first.size)
+    e_theta, has_theta, theta_variance = average(values, group[~is_phi], first.size, rows=~is_phi)
+    e_phi, has_phi, phi_variance = average(values, group[is_phi], first.size, rows=is_phi)
     on_az_el = "az_deg" in measurement and "el_deg" in measurement
     az_el_deg = (
         np.column_stack([column("az_deg"), column("el_deg")]) if on_az_el else np.zeros((theta.size, 0))
@@ -467,23 +522,38 @@ def shared_samples(a: Field, b: Field) -> tuple[Field, Field]:
     return a.take(partner[partner < count]), b.take(partner < count)
 
 
-def average(values: Complex, group: Index, size: int) -> tuple[Complex, Mask, Real]:
+def average(values: Complex, group: Index, size: int, rows: Mask | None = None) -> tuple[Complex, Mask, Real]:
     """Average each group, as the rms magnitude with the mean's phase.
 
     A plain mean would turn phase drift into a loss of level.
     Also returns which groups have values, and at each frequency the largest variance of magnitude in a group.
+    With `rows`, only those values count, and `group` is over them.
     """
+    members = np.arange(len(values)) if rows is None else np.flatnonzero(rows)
     count = np.bincount(group, minlength=size)
-    total = np.zeros((size, values.shape[1]), complex)
-    if count.max() <= 1:
-        total[group] = values
-        return total, count > 0, np.zeros(values.shape[1])
+    variance = np.zeros(values.shape[1])
+    if not members.size:
+        return np.zeros((size, values.shape[1]), complex), count > 0, variance
+    member_of = np.zeros(size, np.intp)
+    member_of[group] = members
+    means = values[member_of].astype(complex, copy=False)
+    means[count == 0] = 0
+    if (repeated := count > 1).any():
+        among_repeated = repeated[group]
+        number = np.cumsum(repeated)[group[among_repeated]] - 1
+        means[repeated], variance = _of_repeats(values[members[among_repeated]], number, count[repeated])
+    return means, count > 0, variance
+
+
+def _of_repeats(values: Complex, group: Index, count: Index) -> tuple[Complex, Real]:
+    """The means and the largest variance of `average`, for groups that have `count` values each."""
+    total = np.zeros((count.size, values.shape[1]), complex)
     power, magnitude = np.zeros((2, *total.shape))
     np.add.at(magnitude, group, np.abs(values))
     np.add.at(total, group, values)
     np.add.at(power, group, np.abs(values) ** 2)
-    power, magnitude = (sums / np.maximum(count, 1)[:, None] for sums in (power, magnitude))
-    return np.sqrt(power) * np.exp(1j * np.angle(total)), count > 0, (power - magnitude**2).max(axis=0)
+    power, magnitude = (sums / count[:, None] for sums in (power, magnitude))
+    return np.sqrt(power) * np.exp(1j * np.angle(total)), (power - magnitude**2).max(axis=0, initial=0)
 
 
 def _mirrored(field: Field) -> Field:

@@ -4,10 +4,12 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from mmrange.analysis._blocks import stacked_each
 from mmrange.analysis._field.carrier import Carrier
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.grid import Grid
@@ -18,6 +20,7 @@ from mmrange.analysis._result import Complex, Index, Mask, Real, real_product
 
 _USUAL_POINTS = 6
 _FULL_RING = 360 / WIDEST_PHI_DEG
+_NUMBERS_OF_A_DIRECTION = 16  # in most of the arrays behind its terms
 _DIRECTIONS_AT_ONCE = 20_000  # which bounds the memory of their terms
 
 
@@ -74,6 +77,16 @@ def with_components(field: Field, components: Complex) -> Field:
     return replace(field, e_theta=values[:, 0], e_phi=values[:, 1])
 
 
+class RingMatrix(NamedTuple):
+    """An interpolation that serves every frequency."""
+
+    samples: Index
+    """Those that it needs."""
+    weights: sparse.csr_array
+    """From these samples to the directions."""
+    covered: Mask
+
+
 class Surface:
     """A field that can be read between its samples."""
 
@@ -111,7 +124,7 @@ class Surface:
         """The mesh, if there is one and it holds every sample."""
         return self._layout if isinstance(self._layout, Mesh) and self._inner.all() else None
 
-    @property
+    @cached_property
     def spacing_deg(self) -> float:
         if isinstance(self._layout, Mesh):
             return self._layout.spacing_deg
@@ -158,7 +171,7 @@ class Surface:
             [np.where(np.isfinite(nearest), nearest, usual), np.where(farthest > 0, farthest, usual)]
         )
 
-    @property
+    @cached_property
     def spans_area(self) -> bool:
         """Whether anything is known between the cuts."""
         off_pole = self.field.theta_deg % 180 != 0
@@ -239,6 +252,16 @@ class Surface:
         `rough` spoils a mesh's cubic about as much as fewer points spoil a polynomial. `again` says that the same
         values will be read again, so that their cubic is worth keeping.
         """
+        if isinstance(self._layout, RingStencils):
+            columns = np.ascontiguousarray(samples).reshape(-1, samples.shape[2])
+
+            def of_block(part: slice) -> tuple[Complex, Mask]:
+                terms = self._terms(theta_deg[part], phi_deg[part], points, is_power)
+                np.add(terms.samples, len(self.rays) * layer[part][terms.covered, None], out=terms.samples)
+                return real_product(_matrix_of(terms, len(columns)), columns), terms.covered
+
+            values, covered = stacked_each(of_block, theta_deg.size, _NUMBERS_OF_A_DIRECTION)
+            return values, covered
         values = np.zeros((theta_deg.size, samples.shape[2]), complex)
         covered = np.zeros(theta_deg.size, bool)
         if isinstance(self._layout, Mesh):
@@ -256,16 +279,13 @@ class Surface:
                 values[own], covered[own] = self._layout.interpolate(
                     samples[number, self._inner], rays[own], rough=rough, again=again
                 )
-        elif self._layout:
-            stacked = samples.reshape(-1, samples.shape[2])
-            for start in range(0, theta_deg.size, _DIRECTIONS_AT_ONCE):
-                part = slice(start, start + _DIRECTIONS_AT_ONCE)
-                terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
-                first_of_layer = len(self.rays) * layer[part][terms.covered, None]
-                terms = terms._replace(samples=terms.samples + first_of_layer)
-                values[part] = real_product(self._matrix(terms, len(stacked), is_power), stacked)
-                covered[part] = terms.covered
         return np.where(covered[:, None], values, 0), covered
+
+    def ring_matrix(self, theta_deg: Real, phi_deg: Real, points: int) -> RingMatrix:
+        """The interpolation of the field in these directions, on a surface that is `on_rings`."""
+        terms = self._terms(theta_deg, phi_deg, points, is_power=False)
+        needed, place = np.unique(terms.samples, return_inverse=True)
+        return RingMatrix(needed, _matrix_of(terms._replace(samples=place), needed.size), terms.covered)
 
     def _lattice_matrices(self, rays: Real, points: int) -> Iterator[tuple[slice, sparse.csr_array, Mask]]:
         """`Lattice.matrix` for one part of the directions at a time, if there is a lattice."""
@@ -297,19 +317,23 @@ class Surface:
             )
         for start in range(0, term.size, _DIRECTIONS_AT_ONCE):
             part = slice(start, start + _DIRECTIONS_AT_ONCE)
-            terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
-            matrix += summing[:, part] @ self._matrix(terms, len(self.rays), is_power=False)
+            terms = self._terms(theta_deg[part], phi_deg[part], points, is_power=False)
+            matrix += summing[:, part] @ _matrix_of(terms, len(self.rays))
         return lambda values: real_product(matrix, values)
 
-    def _matrix(self, terms: Terms, columns: int, is_power: bool) -> sparse.csr_array:
-        weights = terms.weights
-        if self._ringed and self.field.has_phase and not is_power:
-            weights = np.where(terms.mirrored, -weights, weights)
-        row_ends = np.cumsum(terms.covered) * weights.shape[1]
-        rows = weights.ravel(), terms.samples.ravel(), np.append(0, row_ends)
-        return sparse.csr_array(rows, shape=(terms.covered.size, columns))
+    def _terms(self, theta_deg: Real, phi_deg: Real, points: int, is_power: bool) -> Terms:
+        assert isinstance(self._layout, RingStencils)
+        signed = self._ringed and self.field.has_phase and not is_power
+        return self._layout.terms(theta_deg, phi_deg, points, signed=signed)
 
     def _keys(self, theta_deg: Real, phi_deg: Real) -> Real:
         """Coordinates that are equal for the same direction, and at a pole for the same φ if that matters."""
         rays, _, phi_hat = unit_vectors(theta_deg, phi_deg)
         return np.hstack([rays, phi_hat]) if self._ringed else rays
+
+
+def _matrix_of(terms: Terms, columns: int) -> sparse.csr_array:
+    """From samples to directions. One that is not covered has an empty row."""
+    row_ends = np.cumsum(terms.covered) * terms.weights.shape[1]
+    rows = terms.weights.ravel(), terms.samples.ravel(), np.append(0, row_ends)
+    return sparse.csr_array(rows, shape=(terms.covered.size, columns))

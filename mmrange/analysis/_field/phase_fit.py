@@ -6,15 +6,15 @@ unwrapped, because unwrapping fails at nulls and at large offsets.
 
 import itertools
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._blocks import in_blocks
 from mmrange.analysis._field.field import Field, unit_vectors
-from mmrange.analysis._result import Complex, Index, Real, figure
+from mmrange.analysis._result import Complex, Index, Real, figure, phasor
 from mmrange.data._history import steps_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
@@ -33,8 +33,7 @@ def shift_phase(
     theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
 ) -> Complex:
     """What moving an antenna by (frequency, xyz) multiplies its pattern by, over (direction, frequency)."""
-    phase: Complex = np.exp(1j * shift_rad(theta_deg, phi_deg, shift_m, frequency_hz, radius_m))
-    return phase
+    return phasor(shift_rad(theta_deg, phi_deg, shift_m, frequency_hz, radius_m))
 
 
 def shift_rad(
@@ -121,24 +120,60 @@ class Sphere:
 
     def centred(self, columns: Real, weights: Real) -> Real:
         """The columns less their weighted mean on each mounting."""
-        means = (
-            self.members @ (weights[:, None] * columns) / np.maximum(self.members @ weights, 1e-300)[:, None]
-        )
-        centred: Real = columns - means[self.mounting]
+        return self.centred_rows(columns.T, weights).T
+
+    def centred_rows(self, rows: Real, weights: Real) -> Real:
+        """The same for values over (..., row, sample), with weights over (..., sample)."""
+        of_mountings = weights[..., None, :] * self.members
+        means = rows @ of_mountings.mT / np.maximum(of_mountings.sum(axis=-1), 1e-300)[..., None, :]
+        centred: Real = rows - means @ self.members
         return centred
 
     def covariance(self, columns: Real, weights: Real) -> Real:
-        centred = self.centred(columns, weights)
-        covariance: Real = (centred.T * weights) @ centred / max(weights.sum(), 1e-300)
+        """That of the columns within the mountings. There is one for each row of the weights."""
+        centred = self.centred_rows(columns.T, weights)
+        total = np.maximum(weights.sum(axis=-1), 1e-300)[..., None, None]
+        covariance: Real = (centred * weights[..., None, :]) @ centred.mT / total
         return covariance
 
     def fit(self, values: Complex, k: float) -> Fit:
         """The phase centre of one frequency's values, at the wavenumber `k`."""
-        return self._solved(values, k, _CenterSearch.solve)
+        power = np.abs(values) ** 2
+        axes, rank = self._fixed_axes(power)
+        if not rank:
+            return no_fit()
+        unfixed, basis = np.split(axes, [3 - rank], axis=1)
+        return _without(unfixed, _CenterSearch(self, values, power / power.sum(), basis, k).solve())
 
     def refit(self, values: Complex, k: float, start_m: Real) -> Fit:
         """As `fit`, in the basin that holds a point."""
-        return self._solved(values, k, lambda search: search.refined(np.nan_to_num(start_m)))
+        return self.refits(values[None], np.array([k]), start_m[None])[0]
+
+    def refits(self, values: Complex, k: Real, starts_m: Real) -> list[Fit]:
+        """Many of `refit` at once, for values over (fit, sample). Each has its own start, and none sees another."""
+        blocks = in_blocks(lambda own: self._refits(values[own], k[own], starts_m[own]), *values.shape)
+        return [fit for block in blocks for fit in block]
+
+    def _refits(self, values: Complex, k: Real, starts_m: Real) -> list[Fit]:
+        values = np.ascontiguousarray(values)
+        power = np.abs(values) ** 2
+        axes, ranks = self._fixed_axes(power)
+        fits = [no_fit()] * k.size
+        for rank in np.unique(ranks[ranks > 0]):
+            own = np.flatnonzero(ranks == rank)
+            unfixed, bases = np.split(axes[own], [3 - rank], axis=2)
+            weights = power[own] / power[own].sum(axis=1, keepdims=True)
+            problems = _Problems(np.angle(values[own]), weights, bases, k[own])
+            refined = _refined(self, problems, np.nan_to_num(starts_m[own]))
+            for place, fit, free_axes in zip(own, refined, unfixed, strict=True):
+                fits[place] = _without(free_axes, fit)
+        return fits
+
+    def _fixed_axes(self, power: Real) -> tuple[Real, Index]:
+        """Three axes as columns, and how many of them the strong samples fix. Those come last."""
+        strong = power > _STRONG * power.max(axis=-1, keepdims=True, initial=0)
+        spread, axes = np.linalg.eigh(self.covariance(self.rays, 1.0 * strong))
+        return axes, (spread > 1e-13).sum(axis=-1)
 
     def basins(self, values: Complex, k: float, center_m: Real) -> Real:
         """The best points on the line through a centre along which the phase changes least, over (point, xyz).
@@ -152,8 +187,8 @@ class Sphere:
         step_m = axes[:, softest] / (k * math.sqrt(spread[softest]))
         lit = weights > 1e-5 * weights.max()
         phase = (np.angle(values) - k * path_m)[lit, None] - np.outer(k * slope[lit] @ step_m, _DEPTHS_RAD)
-        constant = np.angle(self.members[:, lit] * weights[lit] @ np.exp(2j * phase)) / 2
-        left = (phase - constant[self.mounting[lit]] + math.pi / 2) % math.pi - math.pi / 2
+        constant = np.angle(self.members[:, lit] * weights[lit] @ phasor(2 * phase)) / 2
+        left = _folded(phase - constant[self.mounting[lit]])
         squares = weights[lit] @ left**2
         lowest = np.flatnonzero(np.diff(np.sign(np.diff(squares, prepend=np.inf, append=np.inf))) > 0)
         points_m: Real = center_m + np.outer(
@@ -161,28 +196,25 @@ class Sphere:
         )
         return points_m
 
-    def _solved(self, values: Complex, k: float, solve: Callable[["_CenterSearch"], Fit]) -> Fit:
-        power = np.abs(values) ** 2
-        spread, axes = np.linalg.eigh(
-            self.covariance(self.rays, 1.0 * (power > _STRONG * power.max(initial=0)))
-        )
-        seen = spread > 1e-13
-        if not seen.any():
-            return no_fit()
-        fit = solve(_CenterSearch(self, values, power / power.sum(), axes[:, seen], k))
-        unfixed = np.where(np.linalg.norm(axes[:, ~seen], axis=1) < 1e-4, 0, np.nan)
-        return fit._replace(
-            point_m=fit.center_m,
-            center_m=fit.center_m + unfixed,
-            error_m=fit.error_m + unfixed,
-            sensitivity_m=fit.sensitivity_m + unfixed,
-        )
-
     def phase_left(self, phase_rad: Real, weights: Real) -> Real:
-        """A phase less each mounting's constant, and folded into ±90°: a side lobe has the other sign."""
-        constant = np.angle(self.members @ (weights * np.exp(2j * phase_rad))) / 2
-        folded = (phase_rad - constant[self.mounting] + math.pi / 2) % math.pi - math.pi / 2
-        return self.centred(folded[:, None], weights)[:, 0]
+        """A phase less each mounting's constant, and folded into ±90°: a side lobe has the other sign.
+
+        The samples lie along the last axis.
+        """
+        doubled = 2 * _folded(phase_rad)
+        sines, cosines = ((weights * part(doubled)) @ self.members.T for part in (np.sin, np.cos))
+        constant = np.arctan2(sines, cosines) / 2
+        folded = _folded(phase_rad - constant @ self.members)
+        return self.centred_rows(folded[..., None, :], weights)[..., 0, :]
+
+    def models(self, centers_m: Real) -> tuple[Real, Real]:
+        """`model` for several points: over (point, sample), and (point, xyz, sample)."""
+        rays = np.ascontiguousarray(self.rays.T)
+        if self.radius_m is None:
+            return centers_m @ rays, np.broadcast_to(rays, (len(centers_m), *rays.shape))
+        offset = self.radius_m * rays - centers_m[..., None]
+        distance = np.sqrt(np.einsum("pcs,pcs->ps", offset, offset))
+        return self.radius_m - distance, offset * (1 / distance)[:, None]
 
     @cached_property
     def pairs(self) -> Index:
@@ -198,6 +230,76 @@ class Sphere:
         apart = np.isfinite(length) & (length > 1e-9)
         ordered: Index = pairs[apart][np.argsort(length[apart])]
         return ordered
+
+
+def _folded(phase_rad: Real) -> Real:
+    """The same phase within ±90°, give or take half turns."""
+    folded: Real = phase_rad - math.pi * np.floor(phase_rad / math.pi + 0.5)
+    return folded
+
+
+def _without(unfixed_axes: Real, fit: Fit) -> Fit:
+    """The fit with NaN in each coordinate that has a part along one of these columns."""
+    fit = fit._replace(point_m=fit.center_m)
+    if not unfixed_axes.size:
+        return fit
+    unfixed = np.where(np.linalg.norm(unfixed_axes, axis=1) < 1e-4, 0, np.nan)
+    return fit._replace(
+        center_m=fit.center_m + unfixed,
+        error_m=fit.error_m + unfixed,
+        sensitivity_m=fit.sensitivity_m + unfixed,
+    )
+
+
+class _Problems(NamedTuple):
+    """Independent fits to the same directions. Each array begins with the fit."""
+
+    phase_rad: Real
+    weights: Real
+    """Those of one fit add to one."""
+    basis: Real
+    """Columns that span the coordinates that can be fixed."""
+    k: Real
+
+
+def _refined(sphere: Sphere, problems: _Problems, starts_m: Real) -> list[Fit]:
+    """Gauss-Newton, on the folded phase. Each fit takes steps until its own have settled."""
+    centers_m = starts_m.copy()
+    left_rad = np.empty(problems.phase_rad.shape)
+    slopes = np.empty((len(left_rad), problems.basis.shape[2], left_rad.shape[1]))
+    moving = np.arange(len(centers_m))
+    for _ in range(30):
+        phase_rad, weights, basis, k = (each[moving] for each in problems)
+        path_m, gradient = sphere.models(centers_m[moving])
+        left_rad[moving] = left = sphere.phase_left(phase_rad - k[:, None] * path_m, weights)
+        slopes[moving] = slope = sphere.centred_rows(basis.mT @ gradient, weights)
+        weighted = slope * weights[:, None]
+        along_basis = np.linalg.pinv(weighted @ slope.mT, 1e-13) @ (weighted @ left[..., None])
+        step_rad = (basis @ along_basis)[..., 0]
+        centers_m[moving] += step_rad / k[:, None]
+        moving = moving[~(np.linalg.norm(step_rad, axis=1) < 1e-7)]
+        if not moving.size:
+            break
+    return _with_errors(sphere, problems, centers_m, left_rad, slopes)
+
+
+def _with_errors(
+    sphere: Sphere, problems: _Problems, centers_m: Real, left_rad: Real, slopes: Real
+) -> list[Fit]:
+    """The fits, from the phase that each leaves and the slopes of its path along its basis."""
+    _, weights, basis, k = problems
+    weighted = slopes * weights[:, None]
+    inverse = basis @ np.linalg.pinv(weighted @ slopes.mT) / k[:, None, None]
+    sensitivity_m = np.sqrt(np.abs(np.vecdot(inverse, basis) / k[:, None]))
+    # Each sample's own residual stands for its noise, which is larger where the pattern is weak.
+    pulls = inverse @ (weighted * left_rad[:, None])
+    unused = 1 - np.vecdot(weights, weights) * (basis.shape[2] + len(sphere.members))
+    error_m = np.sqrt(np.vecdot(pulls, pulls) / np.where(unused > 0.01, unused, np.nan)[:, None])
+    rms_rad = np.sqrt(np.vecdot(weights, left_rad**2))
+    step_rad = k * np.hypot(*centers_m[:, :2].T) * sphere.theta_step
+    is_outside = np.linalg.norm(centers_m, axis=1) >= (sphere.radius_m or math.inf)
+    fits = map(Fit, centers_m, error_m, rms_rad.tolist(), step_rad.tolist(), sensitivity_m, centers_m)
+    return [no_fit(math.pi / 2) if outside else fit for fit, outside in zip(fits, is_outside, strict=True)]
 
 
 class _CenterSearch:
@@ -245,29 +347,8 @@ class _CenterSearch:
         return best
 
     def refined(self, center: Real) -> Fit:
-        """Gauss-Newton, on the folded phase."""
-        sphere = self._sphere
-        weights = self._weights
-        k = self._k
-        for _ in range(30):
-            path, slope = sphere.model(center)
-            residual = sphere.phase_left(self._phase - k * path, weights)
-            step = self._least_squares(sphere.centred(slope, weights), residual / k, weights)
-            center = center + step
-            if k * np.linalg.norm(step) < 1e-7:
-                break
-        rms = math.sqrt(weights @ residual**2)
-        if sphere.radius_m and np.linalg.norm(center) >= sphere.radius_m:
-            return no_fit(math.pi / 2)
-        inverse = (
-            self._basis @ np.linalg.pinv(sphere.covariance(slope @ self._basis, weights)) @ self._basis.T
-        )
-        # Each sample's own residual stands for its noise, which is larger where the pattern is weak.
-        pulls = (sphere.centred(slope, weights) * (weights * residual / k)[:, None]) @ inverse
-        unused = 1 - (weights @ weights) * (self._basis.shape[1] + len(sphere.members))
-        error_m = np.sqrt((pulls**2).sum(axis=0) / unused) if unused > 0.01 else np.full(3, np.nan)
-        step_rad = k * math.hypot(*center[:2]) * sphere.theta_step
-        return Fit(center, error_m, rms, step_rad, np.sqrt(np.abs(np.diag(inverse))) / k, center)
+        problem = _Problems(self._phase[None], self._weights[None], self._basis[None], np.array([self._k]))
+        return _refined(self._sphere, problem, center[None])[0]
 
     def _least_squares(self, slope: Real, path: Real, weights: Real) -> Real:
         design = slope @ self._basis
@@ -298,7 +379,7 @@ class _CenterSearch:
         for start in starts:
             path, slope = self._sphere.model(start)
             left = self._phase[chosen, None] - self._k * (path[chosen, None] + slope[chosen] @ grid.T)
-            scores = np.abs(self._sphere.members[:, chosen] @ np.exp(1j * order * left)).sum(axis=0)
+            scores = np.abs(self._sphere.members[:, chosen] @ phasor(order * left)).sum(axis=0)
             if scores.max() > best_score + 1e-6:  # on a tie between aliases, the earlier start wins
                 best = start + grid[scores.argmax()]
                 best_score = scores.max()

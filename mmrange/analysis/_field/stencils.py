@@ -49,7 +49,7 @@ class _Lines:
 
     def stencil(self, below: Index, at_deg: Real, points: int) -> tuple[Index, Real]:
         """The nodes and their weights, over (place, point), for places that `locate` has found covered."""
-        table = _Table._make(column[below] for column in self._table(points))
+        table = _Table._make(column.take(below, axis=0) for column in self._table(points))
         return table.nodes, self._weights(table, at_deg)
 
     def _table(self, points: int) -> _Table:
@@ -85,11 +85,13 @@ class _Lines:
         return np.where(used, products, np.inf)
 
     def _weights(self, table: _Table, at_deg: Real) -> Real:
-        apart = np.where(table.used, at_deg[:, None] - self.at_deg[table.nodes], 1.0)
+        """Each is the product of the distances to the nodes before it and after it, over its denominator."""
+        apart = np.where(table.used, at_deg[:, None] - self.at_deg[table.nodes], 1.0).T.copy()
         before, after = np.ones((2, *apart.shape))
-        np.cumprod(apart[:, :-1], axis=1, out=before[:, 1:])
-        np.cumprod(apart[:, :0:-1], axis=1, out=after[:, -2::-1])
-        weights: Real = before * after / table.denominators
+        for point in range(1, len(apart)):
+            before[point] = before[point - 1] * apart[point - 1]
+            after[-1 - point] = after[-point] * apart[-point]
+        weights: Real = (before * after).T / table.denominators
         return weights
 
 
@@ -99,8 +101,6 @@ class Terms(NamedTuple):
     covered: Mask
     samples: Index
     weights: Real
-    mirrored: Mask
-    """Whether a sample is reached across a pole, where Eθ and Eφ change their sign."""
 
 
 class _Ring(NamedTuple):
@@ -210,27 +210,38 @@ class RingStencils:
     def covers(self, theta_deg: Real, phi_deg: Real) -> Mask:
         return self._locate(theta_deg, phi_deg)[2]
 
-    def terms(self, theta_deg: Real, phi_deg: Real, points: int) -> Terms:
-        """The terms of a polynomial through an even number of `points` along each axis. φ is from 0 to 360."""
-        covered = self.covers(theta_deg, phi_deg)
-        # The same directions often come once for each frequency.
-        distinct, which = np.unique((theta_deg + 1j * phi_deg)[covered], return_inverse=True)
-        below, at_deg, _ = self._locate(distinct.real, distinct.imag)
-        nodes, along = self._along.stencil(below, at_deg, points)
+    def terms(self, theta_deg: Real, phi_deg: Real, points: int, *, signed: bool) -> Terms:
+        """The terms of a polynomial through an even number of `points` along each axis. φ is from 0 to 360.
+
+        If they are `signed`, a sample that is reached across a pole counts with the other sign, as Eθ and Eφ do.
+        """
+        below, at_deg, covered = self._locate(theta_deg, phi_deg)
+        below = below[covered]
+        nodes, along = self._along.stencil(below, at_deg[covered], points)
         nodes = np.where(along == 0, below[:, None], nodes)
-        below, at_deg, shift = self._on_rings(nodes.ravel(), np.repeat(distinct.imag, points))
+        ring_nodes, around = self._stencils_around(nodes, phi_deg[covered], points)
+        places = ring_nodes + self._shift_of_ring[self._ring_of_node[nodes]][..., None]
+        weights = along[..., None] * around
+        if signed:
+            weights = np.where(
+                self._mirrored[places] ^ self._beyond_pole[nodes][..., None], -weights, weights
+            )
+        shape = below.size, points * around.shape[2]
+        return Terms(covered, self._samples.take(places).reshape(shape), weights.reshape(shape))
+
+    def _stencils_around(self, nodes: Index, phi_deg: Real, points: int) -> tuple[Index, Real]:
+        """The nodes and weights on each ring that a direction's meridian crosses, over (direction, ring, point)."""
+        # Neighbouring rings with the same azimuths, on the same side of the pole, have the same stencil.
+        kind = 2 * self._line_of_ring[self._ring_of_node[nodes]] + self._beyond_pole[nodes]
+        is_new = np.diff(kind, prepend=-1, axis=1) != 0
+        below, at_deg, _ = self._on_rings(nodes[is_new], phi_deg[np.nonzero(is_new)[0]])
         if (at_deg == self._around.at_deg[below]).all():  # as along a measured cut
             ring_nodes, around = below[:, None], np.ones((below.size, 1))
         else:
             ring_nodes, around = self._around.stencil(below, at_deg, points)
-        places = np.where(around == 0, below[:, None], ring_nodes) + shift[:, None]
-        shape = distinct.size, points * around.shape[1]
-        return Terms(
-            covered,
-            self._samples[places].reshape(shape)[which],
-            (along.reshape(-1, 1) * around).reshape(shape)[which],
-            (self._mirrored[places] ^ self._beyond_pole[nodes].reshape(-1, 1)).reshape(shape)[which],
-        )
+            ring_nodes = np.where(around == 0, below[:, None], ring_nodes)
+        stencil = np.cumsum(is_new).reshape(nodes.shape) - 1
+        return ring_nodes.take(stencil, axis=0), around.take(stencil, axis=0)
 
     def neighbours(self) -> NDArray[np.intp]:
         """Each sample's neighbours, over (θ or φ, before or after, sample). At an edge there is -1."""

@@ -37,7 +37,9 @@ class Part:
 
     def at(self, time_s: Real) -> Real:
         """The drift since the run's start."""
-        timeline, rates = self._timeline, self.fit.rates * self.drifts
+        timeline, rates = self._timeline, self.fit.rates
+        if not self.drifts:
+            return np.zeros((time_s.size, rates.shape[1]))
         parts = np.array_split(time_s, 1 + time_s.size // _TIMES_AT_ONCE)
         return np.vstack([timeline.spans(timeline.start_s, part) @ rates for part in parts])
 

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._blocks import stacked_each
 from mmrange.analysis._preparation.visits import Steps
 from mmrange.analysis._result import Index, Real
 
@@ -45,6 +46,11 @@ class _Term(NamedTuple):
     """For noise or a flank, a visit's highest variance over (frequency, step). Their sizes add to at most one."""
 
 
+def _inverse_and_logarithm(matrices: Real) -> tuple[Real, Real]:
+    """The inverse of each, and the logarithm of its determinant."""
+    return np.linalg.inv(matrices), np.linalg.slogdet(matrices)[1]
+
+
 class _Solution:
     """The terms at given sizes, solved for the steps at some frequencies. Arrays begin with the frequency."""
 
@@ -55,14 +61,15 @@ class _Solution:
         self.shape = problem.shape[columns]
         values = problem.values[columns]
         count = values.shape[1]
-        own = np.eye(count) * np.where(problem.usable[columns], problem.jitter, _UNKNOWN)[:, None]
         self._shared = np.zeros((count, count))
         for term, size in zip(self._terms, sizes, strict=True):
             if term.shared:
                 self._shared += size * term.covariance
-            elif size:
-                own += size * term.covariance * (1 if term.scale is None else term.scale[columns, :, None])
-        self.own_inverse = np.linalg.inv(own)
+        self.own_inverse, own_logarithms = stacked_each(
+            lambda block: _inverse_and_logarithm(self._own(problem, columns[block])),
+            columns.size,
+            count**2 // 2,
+        )
         # The frequencies together act as one reading of the shared terms, with the error `_mean_error`.
         self._mean_error = np.linalg.inv(np.tensordot(self.shape**2, self.own_inverse, 1))
         self._total = self._mean_error + self._shared
@@ -70,9 +77,18 @@ class _Solution:
         self.share_left = self._mean_error @ self.total_inverse
         self.shared_error = self.share_left @ self._shared
         self.shared_pull, self.own_pull = self.pulls(values)
-        logarithms = np.linalg.slogdet(own)[1].sum() + np.linalg.slogdet(self._total)[1]
+        logarithms = own_logarithms.sum() + np.linalg.slogdet(self._total)[1]
         logarithms -= np.linalg.slogdet(self._mean_error)[1]
         self.log_likelihood = -float(logarithms + np.vdot(values, self.own_pull)) / 2
+
+    def _own(self, problem: "DriftFit", columns: Index) -> Real:
+        """The covariance of the terms that each frequency has for itself."""
+        least = np.where(problem.usable[columns], problem.jitter, _UNKNOWN)
+        own: Real = np.eye(least.shape[1]) * least[:, None]
+        for term, size in zip(self._terms, self.sizes, strict=True):
+            if size and not term.shared:
+                own += size * term.covariance * (1 if term.scale is None else term.scale[columns, :, None])
+        return own
 
     def pulls(self, values: Real) -> tuple[Real, Real]:
         """The inverse covariance times the values: summed for the shared terms, and at each frequency."""

@@ -12,7 +12,7 @@ from mmrange.analysis._preparation.drift import Drift
 from mmrange.analysis._preparation.drift_checks import DriftLeft
 from mmrange.analysis._preparation.factors import size_in_words
 from mmrange.analysis._preparation.sweeps import Sweeps
-from mmrange.analysis._result import DB_PER_NEPER, Real, figure
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Real, figure, finite_power
 from mmrange.data._history import PreparationStep, add_findings, add_steps
 from mmrange.data._polarization import SECOND_SHARE, SECOND_TIME
 
@@ -30,7 +30,7 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
         return add_findings(result, [])
     s21, frequency_hz = measurement["s21"].values, measurement["frequency_hz"].values
     time_s = np.nan_to_num(measurement["time_s"].values.astype(float))
-    power = np.nan_to_num(np.abs(s21) ** 2, posinf=0)
+    power = finite_power(s21)
     peak = power.max(axis=0, initial=0)
     has_visits = "revisit_s21" in measurement and peak.any()
     steps = visits.steps_of(measurement, peak, noise_rms(measurement)) if has_visits else None
@@ -45,7 +45,9 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
         s21 = sweeps.without(drift.at)
     less_noise = how_to_lower_noise(measurement)
     left = DriftLeft(drift, removed, sweeps.time_s, sweeps.power, frequency_hz, less_noise)
-    figures = _drift_figures(drift, left)
+    visits_s, seen = drift.as_visited()
+    smooth = drift.at(visits_s)
+    figures = _drift_figures(visits_s, seen, smooth, left)
     findings = [
         *untied,
         *drift_checks.check_jumps(steps),
@@ -56,23 +58,21 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     ]
     result = result.assign(s21=result["s21"].copy(data=s21), **figures)
     result.encoding = measurement.encoding
-    return add_findings(add_steps(result, [_step(drift, wanted)]), findings)
+    return add_findings(add_steps(result, [_step(drift, smooth, wanted)]), findings)
 
 
-def _step(drift: Drift, wanted: bool) -> PreparationStep:
-    visits_s, _ = drift.as_visited()
-    size = size_in_words(drift.at(visits_s))
+def _step(drift: Drift, at_visits: Complex, wanted: bool) -> PreparationStep:
+    size = size_in_words(at_visits)
     if not wanted:
         return PreparationStep("drift", False, f"Drift: turned off; it is {size}.")
     if not drift.above_noise:
         return PreparationStep("drift", False, "Drift: none above the scatter of the visits.")
     doubt = "" if drift.level.fit.enough_visits else ", too few to tell it from their scatter"
-    return PreparationStep("drift", True, f"Drift: {size} divided out, from {visits_s.size} visits{doubt}.")
+    return PreparationStep("drift", True, f"Drift: {size} divided out, from {len(at_visits)} visits{doubt}.")
 
 
-def _drift_figures(drift: Drift, left: DriftLeft) -> dict[str, Any]:
-    visits_s, seen = drift.as_visited()
-    smooth = drift.at(visits_s)
+def _drift_figures(visits_s: Real, seen: Complex, smooth: Complex, left: DriftLeft) -> dict[str, Any]:
+    """The drift is over (visit, frequency), as it was `seen` and as it was fitted."""
     return {
         "drift_db": figure(_extreme(DB_PER_NEPER * smooth.real), "Drift", "dB", "Drift"),
         "drift_deg": figure(_extreme(np.degrees(smooth.imag)), "Drift", "deg", "Drift"),

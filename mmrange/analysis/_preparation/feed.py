@@ -10,6 +10,7 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._preparation.references import SAME_FREQUENCY, interpolated
 from mmrange.analysis._result import Complex, Real, decibels
+from mmrange.analysis._sharing import shared
 from mmrange.data._findings import Finding, warning
 from mmrange.data._history import findings_of
 from mmrange.data._impedance import check_alike
@@ -153,16 +154,21 @@ def _falling_steps(s21: Complex, known_hz: Real) -> Real:
     return (steps - 0.5) % (2 * np.pi) - 2 * np.pi + 0.5
 
 
+@shared(keep=6)
+def _mean_s11(measurement: xr.Dataset) -> Complex | None:
+    """The mean over the points whose S11 is all numbers, if there are any."""
+    s11 = measurement["s11"].values
+    known = np.isfinite(s11).all(axis=1)
+    return mean_trace(s11 if known.all() else s11[known]) if known.any() else None
+
+
 def antenna_reflection(measurement: xr.Dataset, feed: Feed) -> tuple[Complex | None, str]:
     """The reflection at the antenna's own port, or None and the reason why it is not known."""
-    if "s11" not in measurement:
-        return None, "the file holds no S11"
-    known = np.isfinite(measurement["s11"].values).all(axis=1)
-    if not known.any():
+    s11 = _mean_s11(measurement) if "s11" in measurement else None
+    if s11 is None:
         return None, "the file holds no S11"
     if not is_calibrated(measurement):
         return None, "S11 is not calibrated"
-    s11 = mean_trace(measurement["s11"].values[known])
     if measurement.attrs.get("s11_plane") in ("probe tip", "antenna") or not feed.names:
         return s11, ""
     if (feed.phase_doubt or not has_phase(measurement)) and np.abs([feed.s11, feed.s22]).max() > 0.03:

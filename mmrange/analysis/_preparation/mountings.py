@@ -30,7 +30,7 @@ from mmrange.analysis._preparation.joints.stitching import (
     fit_of,
     lies_on_cuts,
 )
-from mmrange.analysis._result import Complex, Mask
+from mmrange.analysis._result import Complex, Mask, highest_power
 from mmrange.data._errors import InputError
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._measurement import has_phase
@@ -63,7 +63,7 @@ class _Mountings:
         self._hooks = [float(hook) for hook in sorted(np.unique(points.hook_deg), key=abs)]
         names = {"theta": ~points.is_phi, "phi": points.is_phi} if "polarization" in measurement else {}
         self._polarizations = {name: own for name, own in names.items() if own.any()} or {"": ~points.is_phi}
-        self._peak = np.nan_to_num(np.abs(self._s21), posinf=0).max(axis=0) ** 2
+        self._peak = highest_power(self._s21)
         self._from_range = is_measured(measurement)
         self._passes: dict[float, dict[str, Pass]] = {}
         self._zero = Angle()
@@ -119,7 +119,8 @@ class _Mountings:
 
     def _multiply(self, points: Mask, step: LevelStep) -> None:
         if step.applied.any():
-            self._s21 = np.where(points[:, None], self._s21 * np.exp(step.applied), self._s21)
+            self._s21 = self._s21.astype(complex)  # a copy
+            np.multiply(self._s21, np.exp(step.applied), out=self._s21, where=points[:, None])
             for hook in np.unique(self._points.hook_deg[points]):
                 self._passes.pop(hook, None)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field.cuts import chosen_cuts, cut_at
+from mmrange.analysis._field.cuts import chosen_cuts, cut_at, only_cuts
 from mmrange.analysis._field.field import Field, field_of, groups, samples_of, shared_samples, values_or_zeros
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
@@ -49,7 +49,7 @@ def _cuts(raw: xr.Dataset, prepared: xr.Dataset, whole: Field) -> dict[str, Any]
             # Filling in thinned rings adds points, so the raw ones are chosen anew.
             same_hook = values_or_zeros(measurement, "hook_deg") == hook[first[mounting]]
             same_sign = (measurement["theta_deg"].values < 0) == negative[first[mounting]]
-            part = measurement.isel(point=same_hook & same_sign)
+            part = measurement.drop_vars("s11", errors="ignore").isel(point=same_hook & same_sign)
             for row, curve in _curves(part, whole.measured, co_polar, planes).items():
                 curves[stage, mounting, row] = curve
     if not curves:
@@ -80,9 +80,9 @@ def _curves(
         return {}
     if field.measured != measured:
         return {}
+    field, cuts = only_cuts(field, {plane: cut for plane in planes if (cut := cut_at(field, plane))})
     values = field.component(co_polar) if co_polar else np.sqrt(field.power())
-    cuts = [cut_at(field, plane) for plane in planes]
-    return {row: (cut.theta_deg, values[cut.samples]) for row, cut in enumerate(cuts) if cut}
+    return {planes.index(plane): (cut.theta_deg, values[cut.samples]) for plane, cut in cuts.items()}
 
 
 def _flip_check(prepared: xr.Dataset, findings: list[Finding]) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from mmrange.analysis._preparation.parallax import remove_parallax
 from mmrange.analysis._preparation.preparation_result import preparation_result
 from mmrange.analysis._preparation.rings import fill_rings
 from mmrange.analysis._result import Real
+from mmrange.analysis._sharing import shared
 from mmrange.data._errors import InputError
 from mmrange.data._history import (
     PreparationStep,
@@ -40,6 +41,7 @@ from mmrange.data._wording import typed_or_python
 _NOTE_ON_VALIDITY = ("beyond-valid-angle", "note")
 
 
+@shared(keep=3)
 def prepare(
     measurement: xr.Dataset,
     *,

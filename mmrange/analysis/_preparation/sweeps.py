@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._measurement import has_phase
 from mmrange.data._polarization import SECOND_SHARE, SECOND_TIME
@@ -33,7 +34,7 @@ class Sweeps:
 
     def without(self, drift_at: Callable[[Real], Complex]) -> Complex:
         """S21 without a drift, which is given as the logarithm of its factor over (time, frequency)."""
-        factor = np.exp(-drift_at(self._own_s))
+        factor = stacked(lambda points: np.exp(-drift_at(self._own_s[points])), *self._s21.shape)
         if self._mixed.size:
             own = factor[self._mixed]
             second = np.exp(-drift_at(self._second_s))

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.noise import flown_errors
 from mmrange.analysis._result import Complex, Index, Mask, Real, mean_power
 from mmrange.data._eirp import NOISE_FLOOR
@@ -96,11 +97,12 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
     visits, power = np.array(pairs), np.array(powers)
     before, after = s21[visits[:, 0]], s21[visits[:, 1]]
 
-    points = np.where(points == 0, np.nan, points)  # a zero is no reading
     # The second difference of three successive points holds their noise, and little of a smooth pattern.
-    first = np.arange(0, len(points) - 2, 3)
-    bends = (points[first] - 2 * points[first + 1] + points[first + 2]) / math.sqrt(6)
-    of_points, of_bends = _noise_bound(points), _noise_bound(bends)
+    first, second, third = (
+        _readings(_thinned(points[start : len(points) // 3 * 3 : 3])) for start in range(3)
+    )
+    of_bends = _noise_bound((first - 2 * second + third) / math.sqrt(6))
+    of_points = _noise_bound(_readings(_thinned(points)))
     highest_noise = np.min([of_points, of_bends, of_points if noise is None else 2 * noise**2], axis=0)
     # Flown points are fitted, so they hold less noise than a visit does.
     highest_noise = np.maximum(highest_noise, 2 * flown_errors(measurement).sweep_noise ** 2 * peak)
@@ -117,7 +119,7 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
     if not kept.any():
         return None
     ratio = np.divide(after, before, out=np.ones(after.shape, complex), where=usable)
-    change = np.log(np.abs(ratio)) + 1j * _phases(ratio, power * usable, segment[visits], time_s[visits])
+    change = _logarithms(ratio, power * usable, segment[visits], time_s[visits])
     return Steps(
         reference=reference[visits[kept, 0]],
         time_s=time_s[visits[kept]].astype(float),
@@ -152,16 +154,31 @@ def times_of_all_states(measurement: xr.Dataset, time_s: Real) -> Real:
     return np.concatenate(times_s)
 
 
-def _phases(ratio: Complex, weights: Real, segment: Index, time_s: Real) -> Real:
-    """Each phase on the turn that is nearest to its step's mean. Steps across one resume share that mean."""
-    sums = (weights * ratio / np.abs(ratio)).sum(axis=1)
+def _logarithms(ratio: Complex, weights: Real, segment: Index, time_s: Real) -> Complex:
+    """Each phase is on the turn that is nearest to its step's mean. Steps across one resume share that mean."""
+    sums = stacked(lambda rows: (weights[rows] / np.abs(ratio[rows]) * ratio[rows]).sum(axis=1), *ratio.shape)
     means = np.angle(sums)
     for step in np.flatnonzero(segment[:, 0] != segment[:, 1]):
         across = (segment == segment[step]).all(axis=1) & (time_s[:, 0] < time_s[step, 1])
         shared = np.angle(sums[across].sum())
         means[step] = shared + np.angle(sums[step] * np.exp(-1j * shared))
-    phases: Real = means[:, None] + np.angle(ratio * np.exp(-1j * means)[:, None])
-    return phases
+
+    def of_block(rows: slice) -> Complex:
+        phases = means[rows, None] + np.angle(ratio[rows] * np.exp(-1j * means[rows, None]))
+        logarithms: Complex = np.log(np.abs(ratio[rows])) + 1j * phases
+        return logarithms
+
+    return stacked(of_block, *ratio.shape)
+
+
+def _thinned(points: Complex) -> Complex:
+    """As many as it takes to bound the noise."""
+    return points[:: max(math.ceil(len(points) / _POINTS_FOR_NOISE), 1)]
+
+
+def _readings(points: Complex) -> Complex:
+    """The same with NaN for a zero, which is no reading."""
+    return np.where(points == 0, np.nan, points)
 
 
 def _noise_bound(points: Complex) -> Real:
@@ -171,7 +188,7 @@ def _noise_bound(points: Complex) -> Real:
     """
     if not len(points):
         return np.full(points.shape[1], np.inf)
-    power = np.abs(points[:: math.ceil(len(points) / _POINTS_FOR_NOISE)]) ** 2
+    power = np.abs(points) ** 2
     power = np.sort(np.where(power >= 0, power, np.inf), axis=0)
     ranks = 2 ** np.arange(int(math.log2(len(power))) + 1)
     lowest = -np.log1p(-betaincinv(ranks, len(power) - ranks + 1, _UNLIKELY))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._blocks import in_blocks, stacked
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.components import chosen_component
 from mmrange.analysis._field.contradictions import arrival_s
@@ -106,10 +107,11 @@ def deembed(
     if noise is None:
         noise = noise_rms(measurement)
     null = _NULL * np.sqrt(field.power().max(axis=0))
-    weak = np.abs(traces) <= np.maximum(null, 0 if noise is None else _CLEAR * noise)
+    size = np.abs(traces)
+    weak = size <= np.maximum(null, 0 if noise is None else _CLEAR * noise)
 
     chain, attrs = _chain(measurement, reference, reference_delay_s, feed, reference_feed, findings)
-    phase_noise = (0 if noise is None else noise) / (math.sqrt(2) * np.abs(traces) + 1e-100)
+    phase_noise = (0 if noise is None else noise) / (math.sqrt(2) * size + 1e-100)
     traces = ungated = traces / chain
     shown = _shown_direction(field, ungated)
     if reference is not None and any(finding.code == "negative-delay" for finding in findings):
@@ -184,16 +186,24 @@ def delays_s(
     Of its aliases, that is chosen which lies less than the share `early` of a period before `near_s`.
     """
     steps_hz = np.diff(frequency_hz)
-    turns = traces[:, 1:] * traces[:, :-1].conj()
     finest = steps_hz <= 1.001 * np.quantile(steps_hz, 0.25, method="lower")
     period_s = 1 / steps_hz[finest].mean()
-    bulk_s = -np.angle(turns[:, finest].sum()) / (2 * math.pi) * period_s
+
+    def turns(rows: slice) -> Complex:
+        return traces[rows, 1:] * traces[rows, :-1].conj()
+
+    mean_turn = sum(in_blocks(lambda rows: turns(rows).sum(axis=0)[finest].sum(), *traces.shape))
+    bulk_s = -np.angle(mean_turn) / (2 * math.pi) * period_s
     bulk_s = float((bulk_s - near_s + early * period_s) % period_s - early * period_s + near_s)
-    phase = np.cumsum(np.angle(turns * np.exp(2j * math.pi * steps_hz * bulk_s)), axis=1)
-    slope: Real = np.gradient(
-        np.pad(phase, ((0, 0), (1, 0))), 2 * math.pi * (frequency_hz - frequency_hz[0]), axis=1
-    )
-    return bulk_s - slope, bulk_s
+    without_bulk = np.exp(2j * math.pi * steps_hz * bulk_s)
+    omega = 2 * math.pi * (frequency_hz - frequency_hz[0])
+
+    def of_block(rows: slice) -> Real:
+        phase = np.cumsum(np.angle(turns(rows) * without_bulk), axis=1)
+        delay_s: Real = bulk_s - np.gradient(np.pad(phase, ((0, 0), (1, 0))), omega, axis=1)
+        return delay_s
+
+    return stacked(of_block, *traces.shape), bulk_s
 
 
 def check_frequency_step(

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._field.phase_fit import wavenumber
@@ -29,13 +30,15 @@ def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m
     nepers = np.log(power / power.sum(axis=0)) / 2  # without what all directions share, like a resonance
     kr = wavenumber(frequency_hz.mean()) * radius_m
     phase_per_neper = min(_STEEPER_SKIRTS * _sharpness(field, nepers) / kr, 1.0)
-    slope_s = np.abs(np.gradient(nepers, 2 * math.pi * frequency_hz, axis=1))
-    # Below the beam's top the level may stand still while the phase does not, so the neighbours count too.
-    below_top = power < power.max(axis=0) / 2
-    error_s: Real = phase_per_neper * np.where(
-        below_top, ndimage.maximum_filter1d(slope_s, 3, axis=1), slope_s
-    )
-    return error_s
+    half_power = power.max(axis=0) / 2
+
+    def of_block(rows: slice) -> Real:
+        slope_s = np.abs(np.gradient(nepers[rows], 2 * math.pi * frequency_hz, axis=1))
+        # Below the beam's top the level may stand still while the phase does not, so the neighbours count too.
+        nearby_s = ndimage.maximum_filter1d(slope_s, 3, axis=1)
+        return phase_per_neper * np.where(power[rows] < half_power, nearby_s, slope_s)
+
+    return stacked(of_block, *traces.shape)
 
 
 def lone_distance_error_s(
@@ -64,7 +67,7 @@ def _sharpness(field: Field, nepers: Real) -> float:
     """
     surface = Surface(field)
     columns = np.arange(nepers.shape[1])
-    tops = np.argsort(-nepers, axis=0)[:_TOPS]
+    tops = stacked(lambda block: np.argsort(-nepers[:, block].T)[:, :_TOPS], *nepers.T.shape).T
     level = nepers[tops, columns]
     neighbours = surface.beside[:, :, tops]
     steps = np.linalg.norm(surface.rays[neighbours] - surface.rays[tops], axis=4)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from mmrange.analysis._blocks import stacked, stacked_each
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._result import Complex, Mask, Real, where
 from mmrange.analysis._time_domain.gate import edge_hz, gate_shape, time_gate
@@ -61,9 +62,13 @@ class Judge:
         """Noise spoils each delay on its own, so while the peak has one nearly everywhere, the rest are withheld."""
         # Of thousands of delays, a few exceed the bound. Such a one stands out from its neighbours.
         marginal = error_s > _MARGINAL * self.tolerance_s
-        if marginal.any():
-            apart_s = np.abs(self._delay_s - ndimage.median_filter(self._delay_s, (1, 7), mode="mirror"))
-            self.unsure |= marginal & (apart_s > _MARGINAL * self.tolerance_s) & (error_s <= self.tolerance_s)
+        rows, columns = np.nonzero(marginal & (error_s <= self.tolerance_s))
+        neighbours = np.pad(np.arange(self.frequency_hz.size), 3, mode="reflect")[
+            columns[:, None] + np.arange(7)
+        ]
+        usual_s = np.sort(self._delay_s[rows[:, None], neighbours])[:, 3]
+        apart_s = np.abs(self._delay_s[rows, columns] - usual_s)
+        self.unsure[rows, columns] |= apart_s > _MARGINAL * self.tolerance_s[rows, columns]
         beyond = error_s > self.tolerance_s
         if beyond[self._strongest].mean() > _FEW or not self.fails(error_s):
             self.judge(error_s, "noisy-delay", "Noise", remedy)
@@ -75,9 +80,12 @@ class Judge:
 
     def withhold_ends(self, unresolved_s: Real, noise_s: Real, bend_left_s: Real) -> None:
         """At the sweep's ends all errors are largest. Give no delay there if they may exceed the tolerance together."""
-        each_within = np.maximum(unresolved_s, noise_s) <= self.tolerance_s
-        together_beyond = unresolved_s + noise_s + bend_left_s > _SHARE * self.tolerance_s
-        self.unsure[:, _ENDS] |= (each_within & together_beyond)[:, _ENDS]
+        unresolved_s, noise_s, bend_left_s, tolerance_s = (
+            each[:, _ENDS] for each in (unresolved_s, noise_s, bend_left_s, self.tolerance_s)
+        )
+        each_within = np.maximum(unresolved_s, noise_s) <= tolerance_s
+        together_beyond = unresolved_s + noise_s + bend_left_s > _SHARE * tolerance_s
+        self.unsure[:, _ENDS] |= each_within & together_beyond
 
     def withhold_marginal_ends(self, error_s: Real) -> None:
         self.unsure[:, _ENDS] |= (error_s > _MARGINAL * self.tolerance_s)[:, _ENDS]
@@ -113,7 +121,25 @@ class Differences(NamedTuple):
 
 def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge) -> Differences:
     """The errors of differencing the phase, from its higher differences and its rms noise in radians."""
-    frequency_hz = judge.frequency_hz
+    peak = np.abs(traces).max(axis=0)
+
+    def of_block(rows: slice) -> Differences:
+        own = judge.in_beam[rows], judge.tolerance_s[rows]
+        return _differences(traces[rows], judge.frequency_hz, bulk_s, phase_noise[rows], peak, *own)
+
+    return Differences(*stacked_each(of_block, *traces.shape))
+
+
+def _differences(
+    traces: Complex,
+    frequency_hz: Real,
+    bulk_s: float,
+    phase_noise: Real,
+    peak: Real,
+    in_beam: Mask,
+    tolerance_s: Real,
+) -> Differences:
+    """Those of some directions. `peak` is the largest amplitude of all directions, at each frequency."""
     steps_hz = np.diff(frequency_hz)
     at_ends_s, unresolved_s, bend_left_s = np.zeros((3, *traces.shape))
     before_hz, after_hz = steps_hz[:-1], steps_hz[1:]
@@ -131,20 +157,20 @@ def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge)
     # Beside a null the level bends as sharply as the phase may, between the samples or just beyond them.
     _, by_level_s = _higher_differences(nepers, frequency_hz)
     # At the ends the phase is extrapolated, and a resonance there shows as much in the peak's level.
-    of_peak = np.diff(np.log(np.abs(traces).max(axis=0) + 1e-100))
+    of_peak = np.diff(np.log(peak + 1e-100))
     by_peak_s = np.minimum(by_level_s, _higher_differences(of_peak[None], frequency_hz)[1])
     at_ends = np.isin(frequency_hz, frequency_hz[_ENDS])
-    in_beam_s = np.hypot(unresolved_s, by_peak_s * at_ends) - noise_s
+    unresolved_s = np.sqrt(unresolved_s**2 + np.where(in_beam, by_peak_s * at_ends, by_level_s) ** 2)
     # In the beam, what the noise explains is left to its own warning.
-    unresolved_s = np.where(judge.in_beam, in_beam_s, np.hypot(unresolved_s, by_level_s))
+    unresolved_s -= np.where(in_beam, noise_s, 0)
     # A level that halves in one step is not resolved, whatever the phase seems to do.
     # In the beam only the peak's counts, since a beam that scans has steep skirts.
-    steep = np.abs(np.where(judge.in_beam[:, 1:] | judge.in_beam[:, :-1], of_peak, nepers))
+    steep = np.abs(np.where(in_beam[:, 1:] | in_beam[:, :-1], of_peak, nepers))
     steep_s = np.where(steep > math.log(2), steep / (2 * math.pi * steps_hz), 0)
     steep_s = np.pad(steep_s, ((0, 0), (1, 1)))
     unresolved_s = np.maximum(unresolved_s, np.maximum(steep_s[:, 1:], steep_s[:, :-1]))
 
-    stands_clear = np.abs(bends) > np.maximum(judge.tolerance_s[:, _ENDS] / 4, 1.5 * noise_s[:, _ENDS])
+    stands_clear = np.abs(bends) > np.maximum(tolerance_s[:, _ENDS] / 4, 1.5 * noise_s[:, _ENDS])
     at_ends_s[:, _ENDS] = bends * stands_clear
     bend_left_s[:, _ENDS] = np.abs(bends) * ~stands_clear
     noise_s[:, _ENDS] *= np.where(stands_clear, 1.8, 1)
@@ -257,9 +283,7 @@ class EchoCheck:
             alone = self._gated(truth, gate_s) if found.first_echo_cells else result
             truth, _ = held_back(alone, found._replace(doubt=0 * doubt), slack=0.001)
             near_s *= float(gate_shape(np.array(near_s), gate_s))
-        ratio = result * truth.conj()
-        phase = np.pad(np.cumsum(np.angle(ratio[:, 1:] * ratio[:, :-1].conj()), axis=1), ((0, 0), (1, 0)))
-        apart_s = np.abs(np.gradient(phase, 2 * math.pi * self._step_hz, axis=1))
+        apart_s = stacked(lambda block: self._delay_apart_s(result[block], truth[block]), *truth.shape)
         if gate_s is not None:
             # Where a beam passes within a few steps, the gate's error may show in the level alone.
             nepers = np.log(np.abs(result) + 1e-100) - np.log(np.abs(truth) + 1e-100)
@@ -278,6 +302,12 @@ class EchoCheck:
             left_s = left_s + in_both_s * (edge_zone(gate_s, self._frequency_hz) & ~self._judge.in_beam[rows])
         error_s: Real = apart_s / _SHARE + left_s / (np.abs(truth) + 1e-100)
         return error_s
+
+    def _delay_apart_s(self, traces: Complex, others: Complex) -> Real:
+        ratio = traces * others.conj()
+        phase = np.pad(np.cumsum(np.angle(ratio[:, 1:] * ratio[:, :-1].conj()), axis=1), ((0, 0), (1, 0)))
+        apart_s: Real = np.abs(np.gradient(phase, 2 * math.pi * self._step_hz, axis=1))
+        return apart_s
 
     def _gated(self, traces: Complex, gate_s: float) -> Complex:
         return time_gate(traces, self._step_hz, gate_s, self._center_s).traces

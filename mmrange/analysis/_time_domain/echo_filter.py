@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage
 
+from mmrange.analysis._blocks import in_blocks
 from mmrange.analysis._result import Complex, Real
 from mmrange.analysis._time_domain.delay_profile import DelayProfile
 
@@ -27,8 +28,9 @@ def estimate_echoes(traces: Complex, profile: DelayProfile, staying: Real) -> Ec
     """The echoes in the traces of this profile, of which the share `staying` at each delay is given apart."""
     count = traces.shape[1]
     length = math.ceil(count / math.ceil(count / _LONGEST))
-    # A long sweep is filtered in overlapping parts, each of which gives all but its first quarter.
+    # A long sweep is filtered in overlapping parts, each of which gives from its second quarter on.
     starts = [*range(0, count - length, length // 2), count - length]
+    ends = [*(start + length // 4 for start in starts[1:]), count]
     some = traces[:: 1 + len(traces) // 200]
     own, found, inverse = _fitted_powers(np.vstack([some[:, :length], some[:, -length:]]), profile)
     of_own, of_echoes = _covariance(own, length), _covariance(found, length)
@@ -42,37 +44,47 @@ def estimate_echoes(traces: Complex, profile: DelayProfile, staying: Real) -> Ec
         everywhere: Real = np.interp(np.arange(length), few, at_few)
         return everywhere
 
-    # The powers are means, and a trace's error goes with its own power about each frequency.
-    nearby = ndimage.maximum_filter1d(np.abs(traces) ** 2, count // 5 + 1, axis=1)
-    nearby /= (profile.own + profile.echoes).sum()
-    with_echoes = profile.trace_echoes[:, None] / profile.trace_echoes.mean()
     own_leak = leak(weights[few], of_own)
     echo_leak = leak(np.eye(length)[few] - weights[few], of_echoes)
 
-    echoes, staying_echoes = np.zeros((2, *traces.shape), complex)
-    doubt = np.empty(traces.shape)
     staying_weights = _covariance(staying * found, length) @ inverse if (staying * found).any() else None
-    for start in starts:
-        first = length // 4 if start else 0
-        part, given = traces[:, start : start + length], slice(start + first, start + length)
-        echoes[:, given] = part @ weights[first:].T
-        if staying_weights is not None:
-            staying_echoes[:, given] = part @ staying_weights[first:].T
-        power = nearby[:, given]
-        doubt[:, given] = np.sqrt(
-            power * own_leak[first:] + np.maximum(power, with_echoes) * echo_leak[first:]
-        )
+    with_echoes = profile.trace_echoes[:, None] / profile.trace_echoes.mean()
+    echoes, staying_echoes = np.zeros(traces.shape, complex), np.zeros(traces.shape, complex)
+    doubt = np.empty(traces.shape)
 
+    def filter_block(rows: slice) -> None:
+        # The powers are means, and a trace's error goes with its own power about each frequency.
+        nearby = ndimage.maximum_filter1d(np.abs(traces[rows]) ** 2, count // 5 + 1, axis=1)
+        nearby /= (profile.own + profile.echoes).sum()
+        for start, end in zip(starts, ends, strict=True):
+            given = slice(start + length // 4 if start else 0, end)
+            own_part = slice(given.start - start, end - start)
+            part = traces[rows, start : start + length]
+            echoes[rows, given] = part @ weights[own_part].T
+            if staying_weights is not None:
+                staying_echoes[rows, given] = part @ staying_weights[own_part].T
+            power = nearby[:, given]
+            doubt[rows, given] = np.sqrt(
+                power * own_leak[own_part] + np.maximum(power, with_echoes[rows]) * echo_leak[own_part]
+            )
+
+    in_blocks(filter_block, len(traces), count // 4)  # A product of matrices gains from larger blocks.
+    found_echoes = Echoes(echoes, staying_echoes, doubt)
+    largest = float(np.abs(echoes[:, count // 5 : count - count // 5]).max())
+    in_blocks(lambda rows: _keep_trusted(*(each[rows] for each in found_echoes), largest), *traces.shape)
+    return found_echoes
+
+
+def _keep_trusted(echoes: Complex, staying: Complex, doubt: Real, largest: float) -> None:
+    """Fade out, in place, what cannot be trusted. `largest` is the largest echo away from the band's edges."""
     # Towards a band edge the filter extrapolates. An echo that it finds far larger there than elsewhere is not trusted.
-    size = np.abs(echoes)
-    largest = float(size[:, count // 5 : count - count // 5].max())
-    trusted = (3 - size / (0.75 * largest + 1e-300)).clip(0, 1)
-    doubt = np.minimum(doubt, largest)
-    trusted *= (largest / (doubt + 1e-300) - 1).clip(
-        0, 1
-    )  # nor is one that does not stand clear of its error
-    doubt = np.maximum(doubt, (1 - trusted) * largest)
-    return Echoes(echoes * trusted, staying_echoes * trusted, doubt)
+    trusted = (3 - np.abs(echoes) / (0.75 * largest + 1e-300)).clip(0, 1)
+    # Nor is one that does not stand clear of its error.
+    bounded = np.minimum(doubt, largest)
+    trusted *= (largest / (bounded + 1e-300) - 1).clip(0, 1)
+    doubt[:] = np.maximum(bounded, (1 - trusted) * largest)
+    echoes *= trusted
+    staying *= trusted
 
 
 def _covariance(power: Real, length: int) -> Complex:

@@ -66,7 +66,8 @@ def separate(
     if traces.shape[1] < _FEWEST or not power.any():
         return Separation(traces, nothing, nothing, nothing, nothing, nothing)
     scale = math.sqrt(power.max())
-    profile = delay_profile(traces / scale, np.ptp(frequency_hz) / frequency_hz.mean(), extent)
+    scaled = traces * (1 / scale)
+    profile = delay_profile(scaled, np.ptp(frequency_hz) / frequency_hz.mean(), extent)
     noise = np.minimum(scale * math.sqrt(profile.noise), _noise_bound(traces))[None]
     if len(traces) == 1 and traces.shape[1] < _FEWEST_ALONE:  # a resonance would pass for noise
         noise = nothing
@@ -75,10 +76,12 @@ def separate(
     first_echo_cells = 0.0
     if profile.trace_echoes.max() > _FAINTEST:
         staying = 0 * profile.cells if passes is None else passes(profile.cells)
-        found = estimate_echoes(traces / scale, profile, staying)
-        without_echoes = traces - scale * found.echoes
-        ideal = without_echoes + scale * found.staying
-        passed = scale * np.abs(found.staying)
+        found = estimate_echoes(scaled, profile, staying)
+        ideal = without_echoes = traces - scale * found.echoes
+        passed = np.zeros(traces.shape)
+        if passes is not None:
+            ideal = without_echoes + scale * found.staying
+            passed = scale * np.abs(found.staying)
         doubt = scale * found.doubt
         first_echo_cells = float(np.abs(profile.cells[profile.echoes > profile.echoes.max() / 100]).min())
     near = near_path(without_echoes, profile.trace_peak_cells)

@@ -18,9 +18,8 @@ class Slopes:
     def __init__(self, run: Evidence) -> None:
         self.on_axis = np.zeros(run.frequency_hz.size)
         self.steepest, self.widest_deg = np.full((2, BELOW_PEAK_DB.size, run.frequency_hz.size), np.nan)
-        level_db = decibels(run.field.power() / run.peak**2)
         for cut in chosen_cuts(run.field, (), "").values():
-            along_db = level_db[cut.samples]
+            along_db = decibels(run.field.power()[cut.samples] / run.peak**2)
             theta_deg = cut.theta_deg[:, None]
             reach = max(min(2, theta_deg.size - 1), 1)  # over two steps, which halves the ripple's share
             slope = np.abs(along_db[reach:] - along_db[:-reach]) / (theta_deg[reach:] - theta_deg[:-reach])

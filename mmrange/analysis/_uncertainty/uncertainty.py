@@ -25,6 +25,7 @@ from mmrange.analysis._preparation.feed import Feeds, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference
 from mmrange.analysis._result import Real, figure, new_result
+from mmrange.analysis._sharing import sharing_steps
 from mmrange.analysis._uncertainty.budget import Budget, Inputs, term_option
 from mmrange.analysis._uncertainty.evidence import COVERAGE_FACTOR, Evidence
 from mmrange.analysis._uncertainty.gain_budgets import Comparison, axis_budget, peak_budget
@@ -40,6 +41,7 @@ _GAIN_BUDGET = ("*gain_standard_db", "*gain_expanded_db", "*gain_low_dbi", "*gai
 _LEVEL_BUDGET = ("level_expanded_*",)
 
 
+@sharing_steps()
 def uncertainty(
     measurement: xr.Dataset,
     *,
@@ -114,7 +116,6 @@ def uncertainty(
     attrs = {}
     has_pattern = own.field.theta_deg.any()
     if any(argument is not None for argument in (reference, reference_gain, feed, reference_feed)):
-        reference = None if reference is None else prepare(reference)
         in_gain = as_gain(
             measurement,
             reference=reference,
@@ -123,6 +124,7 @@ def uncertainty(
             reference_feed=reference_feed,
         )
         assert reference is not None and reference_gain is not None  # `as_gain` has refused their absence
+        reference = prepare(reference)
         gains, beam = gain_and_beam(in_gain, None)
         other = Evidence(matched_reference(measurement, reference)[0])
         feeds = feed_of(measurement, feed), feed_of(other.measurement, reference_feed)

@@ -16,6 +16,7 @@ from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._registry import analyses as every_analysis
 from mmrange.analysis._running import analyses_for_report, run
+from mmrange.analysis._sharing import sharing_steps
 from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
 from mmrange.analysis._transforming import Inputs, with_transform
 from mmrange.data._errors import InputError
@@ -28,6 +29,7 @@ Results = Mapping[Analysis, xr.Dataset | InputError]
 """Each analysis's result, or the reason why the measurement cannot give it."""
 
 
+@sharing_steps()
 def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listener = ignore) -> Results:
     """Run every analysis that suits a measurement, or that the arguments ask for.
 

@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._result import Complex, Index, Real, power_of, real_product
+from mmrange.analysis._blocks import in_blocks, stacked, stacked_each
+from mmrange.analysis._result import (
+    Complex,
+    Index,
+    Mask,
+    Real,
+    phasor,
+    power_of,
+    real_product,
+)
 
 _BANDS = np.array([0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.46, 0.6, 0.75, 0.9])
 """As shares of the highest angular frequency that the step can hold."""
@@ -67,6 +76,29 @@ def _modes(steps: tuple[float, ...]) -> tuple[Real, Real]:
     return np.maximum(powers, 0), shapes
 
 
+def _carrier(at_deg: Real, rate: Real) -> Complex:
+    """Over (angle, column)."""
+    return phasor(np.outer(at_deg, rate))
+
+
+def _by_band(band: Index) -> list[tuple[int, Index]]:
+    """Each band that occurs, with its columns."""
+    return [(number, np.flatnonzero(band == number)) for number in np.flatnonzero(np.bincount(band))]
+
+
+class _Fit(NamedTuple):
+    """Each is over the columns, which are the cuts at every frequency."""
+
+    rate: Real
+    likeliest_band: Index
+    band: Index
+    share: Index
+    """Which of the shares that were tried is the noise's."""
+    signal: Real
+    weights: Complex
+    """Of Wiener's filter, over (column, node)."""
+
+
 class BandLimited:
     """Cuts with samples at the same ascending angles. The samples are over (angle, cut, frequency).
 
@@ -78,39 +110,46 @@ class BandLimited:
         self._samples = samples
         self._step_deg = step_deg
         columns = samples.reshape(nodes_deg.size, -1)
-        self._rate = phase_rate(nodes_deg, columns, step_deg)
         self._powers, self._shapes = _modes(tuple((nodes_deg - nodes_deg[0]) / step_deg))
-        flat = columns * self._carrier(nodes_deg).conj()
-        self._band, self._noise_share, self._signal = self._likeliest(flat)
-        self.band: Real = _BANDS[self._band].reshape(samples.shape[1:])
+        self._shares = _NOISE_SHARES if nodes_deg.size >= _FEWEST_FOR_NOISE else np.array([1e-8, 1e-6])
+        fits = stacked_each(
+            lambda block: self._fit(columns[:, block], guarded), columns.shape[1], nodes_deg.size
+        )
+        self._rate, likeliest, self._band, self._share, self._signal, self._weights = fits
+        self._noise_share = self._shares[self._share]
+        self.band: Real = _BANDS[likeliest].reshape(samples.shape[1:])
         """The likeliest, over (cut, frequency), as a share of what the step can hold."""
-        self._band = np.minimum(self._band + guarded, _BANDS.size - 1)
-        self._members = [(band, np.flatnonzero(self._band == band)) for band in np.unique(self._band)]
-        self._spread = self._powers[self._band].T + self._noise_share
-        self._weights = np.empty_like(flat)
-        for band, members in self._members:
-            parts = real_product(self._shapes[band].T, flat[:, members]) / self._spread[:, members]
-            self._weights[:, members] = real_product(self._shapes[band], parts)
+        self._members = _by_band(self._band)
 
-    def _likeliest(self, flat: Complex) -> tuple[Index, Real, Real]:
-        """Each column's band, its noise as a share of its signal, and the signal's power."""
+    def _fit(self, columns: Complex, guarded: bool) -> _Fit:
+        rate = phase_rate(self._nodes_deg, columns, self._step_deg)
+        flat = columns * _carrier(self._nodes_deg, rate).conj()
+        likeliest, share, signal = self._likeliest(flat)
+        band = np.minimum(likeliest + guarded, _BANDS.size - 1)
+        weights = np.empty(flat.shape[::-1], complex)
+        for number, members in _by_band(band):
+            spread = self._powers[number][:, None] + self._shares[share[members]]
+            parts = real_product(self._shapes[number].T, flat.take(members, axis=1)) * (1 / spread)
+            weights[members] = real_product(self._shapes[number], parts).T
+        return _Fit(rate, likeliest, band, share, signal, weights)
+
+    def _likeliest(self, flat: Complex) -> tuple[Index, Index, Real]:
+        """Each column's band, which share of its signal its noise is, and the signal's power."""
         count, columns = flat.shape
-        shares = _NOISE_SHARES if count >= _FEWEST_FOR_NOISE else np.array([1e-8, 1e-6])
-        least = np.full(columns, np.inf)
-        band, share, signal = np.zeros(columns, np.intp), np.zeros(columns), np.zeros(columns)
-        for number, (powers, shapes) in enumerate(zip(self._powers, self._shapes, strict=True)):
-            spread = powers + shares[:, None]
-            signals = (1 / spread) @ power_of(real_product(shapes.T, flat)) / count + 1e-200
-            # The likelihood falls with the signal's power times this volume.
-            volume = np.exp(np.log(spread).mean(axis=1) + _BAND_COST * _BANDS[number] / count)
-            costs = signals * volume[:, None]
-            best = costs.argmin(axis=0)
-            better = np.flatnonzero(costs.min(axis=0) < least)
-            least[better] = costs[best[better], better]
-            band[better] = number
-            share[better] = shares[best[better]]
-            signal[better] = signals[best[better], better]
-        return band, share, signal
+        shares = self._shares
+        spread = self._powers[:, None] + shares[:, None]
+        # The likelihood falls with the signal's power times this volume, which is over (band, share).
+        volume = np.exp(np.log(spread).mean(axis=2) + _BAND_COST * _BANDS[:, None] / count)
+        to_costs = volume[..., None] / (count * spread)
+        costs = np.empty((columns, _BANDS.size, shares.size))
+        for number, shapes in enumerate(self._shapes):
+            parts_power = power_of(real_product(shapes.T, flat))
+            np.matmul(parts_power.T, to_costs[number].T, out=costs[:, number])
+        band, share = np.divmod(costs.reshape(columns, -1).argmin(axis=1), shares.size)
+        signal = costs[np.arange(columns), band, share] / volume[band, share]
+        # Without any signal, the smallest volume is the likeliest.
+        band[signal == 0], share[signal == 0] = np.divmod(volume.argmin(), shares.size)
+        return band, share, signal + 1e-200
 
     @functools.cached_property
     def roughness(self) -> Real:
@@ -128,17 +167,18 @@ class BandLimited:
     @functools.cached_property
     def _unresolved(self) -> Real:
         """The roughness that is the pattern's own: neighbouring cuts share it, or most cuts have far less."""
-        rough = (self._weights * self._noise_share * self._carrier(self._nodes_deg)).reshape(
-            self._samples.shape
-        )
-        shared = np.abs((rough[:, 1:] * rough[:, :-1].conj()).sum(axis=(0, 1)))
-        is_shared = shared > 0.5 * power_of(rough).sum(axis=(0, 1))
+        weights = self._weights.reshape(*self._samples.shape[1:], -1)
+        noise_share, rate = (each.reshape(weights.shape[:2]) for each in (self._noise_share, self._rate))
+
+        def is_shared_at(block: slice) -> Mask:
+            carrier = phasor(rate[:, block, None] * self._nodes_deg)
+            rough = weights[:, block] * noise_share[:, block, None] * carrier
+            shared = np.abs(np.vecdot(rough[:-1], rough[1:]).sum(axis=0))
+            return np.asarray(shared > 0.5 * np.vecdot(rough, rough).real.sum(axis=0))
+
+        is_shared = stacked(is_shared_at, weights.shape[1], weights[:, 0].size)
         excess = np.maximum(self.roughness - 10 * np.median(self.roughness, axis=0), 0)
         return np.where(is_shared, self.roughness, excess)
-
-    def _carrier(self, at_deg: Real) -> Complex:
-        carrier: Complex = np.exp(1j * np.outer(at_deg, self._rate))
-        return carrier
 
     def _kernel(self, band: int, at_deg: Real) -> Real:
         kernel: Real = np.sinc(_BANDS[band] * np.subtract.outer(at_deg, self._nodes_deg) / self._step_deg)
@@ -147,13 +187,21 @@ class BandLimited:
     def smooth(self, at_deg: Real) -> Complex:
         """The signal without its roughness."""
         values = np.empty((at_deg.size, self._band.size), complex)
-        for band, members in self._members:
-            values[:, members] = real_product(self._kernel(band, at_deg), self._weights[:, members])
-        return (values * self._carrier(at_deg)).reshape(at_deg.size, *self._samples.shape[1:])
+
+        def fill(block: slice) -> None:
+            for band, members in _by_band(self._band[block]):
+                weights = self._weights[block].take(members, axis=0)
+                values[:, block][:, members] = self._kernel(band, at_deg) @ weights.T
+            values[:, block] *= _carrier(at_deg, self._rate[block])
+
+        in_blocks(fill, self._band.size, at_deg.size + 2)
+        return values.reshape(at_deg.size, *self._samples.shape[1:])
 
     def slope(self, at_deg: Real) -> Complex:
         nudge_deg = _NUDGE * self._step_deg
-        return (self.smooth(at_deg + nudge_deg / 2) - self.smooth(at_deg - nudge_deg / 2)) / nudge_deg
+        ahead, behind = np.split(self.smooth(np.append(at_deg + nudge_deg / 2, at_deg - nudge_deg / 2)), 2)
+        slope: Complex = (ahead - behind) / nudge_deg
+        return slope
 
     def change(self, from_deg: Real, to_deg: Real) -> tuple[Complex, Real, Real]:
         """How much the signal changes between two angles, with the noise and the bias of that."""
@@ -196,9 +244,10 @@ class BandLimited:
         for band, members in self._members:
             unseen = np.einsum("i,j,ijs->s", factors, factors, np.sinc(_BANDS[band] * apart))
             seen = (np.einsum("i,isn->sn", factors, self._kernel(band, points_deg)) @ self._shapes[band]) ** 2
-            gain = 1 / self._spread[:, members]
-            whole[:, members] = unseen[:, None] - seen @ gain
-            noise[:, members] = seen @ gain**2 * self._noise_share[members]
+            gain = 1 / (self._powers[band][:, None] + self._shares)
+            share = self._share[members]
+            whole[:, members] = (unseen[:, None] - seen @ gain).take(share, axis=1)
+            noise[:, members] = (seen @ gain**2 * self._shares).take(share, axis=1)
         # Beyond the samples, all rests on the band's edge being sharp, which it is not.
         beyond = np.maximum(self._nodes_deg[0] - points_deg, points_deg - self._nodes_deg[-1]).max(axis=0)
         caution = 1 + 2 * np.clip(beyond / self._step_deg, 0, 1)
@@ -208,7 +257,8 @@ class BandLimited:
 
     def whitened(self, columns: Complex, cut: int) -> Complex:
         """Columns over the nodes, weighted as the cut's samples must be for a fit. It is for a single frequency."""
-        flat = columns * self._carrier(self._nodes_deg)[:, [cut]].conj()
-        size = np.sqrt(self._spread[:, [cut]] * self._signal[cut])
+        flat = columns * _carrier(self._nodes_deg, self._rate[[cut]]).conj()
+        spread = self._powers[self._band[cut]] + self._noise_share[cut]
+        size = np.sqrt(spread * self._signal[cut])[:, None]
         whitened: Complex = real_product(self._shapes[self._band[cut]].T, flat) / size
         return whitened

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from mmrange.analysis._blocks import in_blocks
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import fold, groups, unit_vectors
 from mmrange.analysis._preparation.joints.passes import Points
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, finite_power
 
 _SHARE = 0.5
 _LEVEL_DB = _SHARE * tolerances.LEVEL_DB
@@ -55,7 +56,7 @@ class Consequences:
         weights = np.minimum(np.median(count) / count, 1)[direction[kept]]
         self._sum = sparse.csr_array((weights, (direction[kept], points[kept])), shape=(first.size, len(s21)))
         self._s21 = s21
-        self._point_power = np.where(usable[:, None], np.abs(s21) ** 2, 0)
+        self._point_power = finite_power(s21)
         self._power = np.asarray(self._sum @ self._point_power) + 1e-250
         self._columns = np.arange(s21.shape[1])
         self._peak = self._power.argmax(axis=0)
@@ -65,9 +66,15 @@ class Consequences:
     def beamwidth_deg(self) -> Real:
         """Over frequency, in the direction in which the beam is narrowest."""
         rays = unit_vectors(self._theta_deg, self._phi_deg)[0]
-        apart_deg = np.degrees(np.arccos(np.clip(rays @ rays[self._peak].T, -1, 1)))
-        drop_db = np.clip(-10 * np.log10(self._level), 3, 12)
-        width_deg: Real = np.where(self._level < 0.5, 2 * apart_deg * np.sqrt(3 / drop_db), 180).min(axis=0)
+        peaks, peak_of = np.unique(self._peak, return_inverse=True)
+
+        def narrowest_deg(block: slice) -> Real:
+            apart_deg = np.degrees(np.arccos(np.clip(rays[block] @ rays[peaks].T, -1, 1)))[:, peak_of]
+            level = self._level[block]
+            drop_db = np.clip(-10 * np.log10(level), 3, 12)
+            return np.asarray(np.where(level < 0.5, 2 * apart_deg * np.sqrt(3 / drop_db), 180).min(axis=0))
+
+        width_deg: Real = np.min(in_blocks(narrowest_deg, *self._level.shape), axis=0)
         return np.maximum(width_deg, 0.01)
 
     @cached_property

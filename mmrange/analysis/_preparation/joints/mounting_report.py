@@ -12,7 +12,17 @@ from mmrange.analysis._preparation.joints.consequences import Consequences, Keys
 from mmrange.analysis._preparation.joints.joint_fit import Angle
 from mmrange.analysis._preparation.joints.level_step import USUAL_STEP, LevelStep
 from mmrange.analysis._preparation.joints.passes import Points
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, where
+from mmrange.analysis._result import (
+    DB_PER_NEPER,
+    Complex,
+    Mask,
+    Real,
+    decibels,
+    figure,
+    finite_power,
+    highest_power,
+    where,
+)
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, StepCode, add_findings, add_steps
 
@@ -77,15 +87,15 @@ class MountingReport:
     def __init__(self, measurement: xr.Dataset) -> None:
         self._measurement = measurement
         self._frequency_hz = measurement["frequency_hz"].values
-        self._peak_db = decibels(np.nan_to_num(np.abs(measurement["s21"].values), posinf=0).max(axis=0) ** 2)
+        self._peak_db = decibels(highest_power(measurement["s21"].values))
         self._steps: list[PreparationStep] = []
         self._figures: dict[str, Any] = {}
         self._findings: list[Finding] = []
         self._checks: list[Callable[[_Judged], None]] = []
 
     def result(self, s21: Complex, points: Points | None = None) -> xr.Dataset:
-        if self._checks and points and s21[points.usable].any():
-            judged = _Judged(Consequences(points, s21), points, np.nan_to_num(np.abs(s21) ** 2, posinf=0))
+        if self._checks and points and any(s21[point].any() for point in np.flatnonzero(points.usable)):
+            judged = _Judged(Consequences(points, s21), points, finite_power(s21))
             for check in self._checks:
                 check(judged)
         result = self._measurement.assign(s21=self._measurement["s21"].copy(data=s21), **self._figures)
