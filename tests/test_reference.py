@@ -31,7 +31,7 @@ def test_the_reference_is_that_of_the_source():
 
 def test_every_option_and_public_name_is_explained():
     options = {option for command in commands().values() for option in command.options}
-    assert [option for option in options if not option.help] == []
+    assert [option for option in options if not option.help.partition("Default:")[0]] == []
     for module in ("mmrange", "mmrange.analysis", "mmrange.drivers", "mmrange.drivers.conformance"):
         assert [name for name, value in public_names(module).items() if not value.__doc__] == []
 

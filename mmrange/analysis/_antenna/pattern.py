@@ -258,7 +258,13 @@ PATTERN = Analysis(
     own=(
         CUTS,
         Parameter(
-            "co_polar", "--co-polar", "choice", choices=COMPONENTS, default="the strongest", label="Co-polar"
+            "co_polar",
+            "--co-polar",
+            "choice",
+            "The co-polar component.",
+            choices=COMPONENTS,
+            default="the strongest",
+            label="Co-polar",
         ),
         ANTENNA_SIZE,
     ),

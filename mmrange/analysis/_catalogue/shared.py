@@ -75,7 +75,7 @@ REFERENCE_GAIN = Parameter(
     "reference_gain",
     "--reference-gain",
     "known_gain",
-    'Its realised gain: a table of frequency and dBi, a constant like "20 dBi", or a horn like '
+    'The realised gain of the reference: a table of frequency and dBi, a constant like "20 dBi", or a horn like '
     "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4.",
 )
 TO_GAIN = (REFERENCE, REFERENCE_GAIN, FEED, REFERENCE_FEED)

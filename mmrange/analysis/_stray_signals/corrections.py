@@ -63,7 +63,7 @@ def corrections(
     taper_db, half_width_m, noise_db, loading, field, steering, antenna_size_m, drift : optional
         As for `correct`. Each method takes those that it has a use for.
     antenna_radius_m, antenna_z_m, antenna_center_m : optional
-        Likewise.
+        For "mode-filter": the sphere or cylinder that holds the antenna, and the point from which it is measured.
 
     Returns
     -------

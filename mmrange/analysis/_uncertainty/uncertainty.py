@@ -69,7 +69,7 @@ def uncertainty(
     reference : xarray.Dataset, optional
         The reference antenna's run, with a point at θ = 0 and every frequency of the measurement.
     reference_gain : xarray.DataArray, Horn or float, optional
-        Its realised gain: a table from `mmrange.load_gain_table`, a horn's dimensions, or one value in dBi.
+        The reference's realised gain: a table from `mmrange.load_gain_table`, a horn's dimensions, or one value in dBi.
     feed, reference_feed : xarray.Dataset or list of them, optional
         What lies between the converter and each antenna, from `mmrange.load_feed`. A list runs from the converter
         towards the antenna. By default it is the probe of the run's wafer calibration, or nothing.
@@ -298,7 +298,7 @@ _BUDGET_PARAMETERS = (
         "reflectivity",
         "--reflectivity",
         "measurement",
-        "A pattern at several positions, which shows that level.",
+        "A pattern at several positions, from which the range's reflectivity is taken.",
     ),
     quantity(
         "source_match_db", "--source-match", "dB", "The reflection of the converter's port.", example="-25"

@@ -133,9 +133,9 @@ class Range:
             A .mmcal file to embed, which is applied whenever the run is read.
         overwrite : bool, default False
         on_progress : callable, optional
-            Hears the points done, the points planned and the seconds left.
+            It is called with the points done, the points planned and the seconds left.
         on_message : callable, optional
-            Hears each line of the run's log. If either callback raises, the run ends and can be resumed.
+            It is called with each line of the run's log. If either callback raises, the run ends and can be resumed.
 
         Returns
         -------
@@ -419,7 +419,7 @@ class Range:
             forget_pads(self._range.session.range_state, name)
 
     def go_to_pads(self, name: str) -> None:
-        """Lift the wafer probe, and take it over stored pads. A place that is in doubt gives a warning.
+        """Lift the wafer probe, and take it over stored pads. A place that may have moved gives a warning.
 
         Parameters
         ----------
@@ -770,7 +770,7 @@ def open_range(
         Puts a question to the operator and returns the answer, like `input`. Without it, manual steps are asked at
         the terminal.
     on_message : callable, optional
-        Hears what the range has to say as it works, like `print`.
+        It is called with each message of the range as it works. It may be `print`.
     traffic_log : str or Path, optional
         A .log file, to which every byte to and from the instruments is appended.
 

@@ -21,7 +21,7 @@ def recover(
     range_file: FilePath | None = None,
     overwrite: bool = False,
 ) -> Recovery:
-    """Copy all that is sound from a damaged run into the run `new`, which a resume then completes.
+    """Copy the intact points of a damaged run into the run `new`, which a resume then completes.
 
     Parameters
     ----------

@@ -93,7 +93,7 @@ def gain_standard(
         option(
             "--reference-gain",
             metavar="TABLE",
-            help='Its realised gain: a table, a constant like "20 dBi", or a horn like '
+            help='The realised gain of the reference: a table, a constant like "20 dBi", or a horn like '
             "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4.",
         ),
     ] = None,
