@@ -1,4 +1,4 @@
-"""The rows of the tables that only a run with flights has. docs/files.md gives their schema."""
+"""The rows of the tables that only a run with flights has. docs/run-format.md gives their schema."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,6 @@
 """The tables of a run in each version of its format, and their rows with their checksums.
 
-A row is a tuple that begins with its number. docs/files.md gives the schema.
+A row is a tuple that begins with its number. docs/run-format.md gives the schema.
 """
 
 import functools
