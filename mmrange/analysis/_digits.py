@@ -46,12 +46,14 @@ _SHOWN_UNITS = {"deg": (1.0, "°"), "s": (1e12, "ps"), "1": (100.0, "%")}
 
 def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
     """The factor and unit in which a variable is shown. All the lengths of a result share one."""
-    unit = result[name].attrs.get("units", "")
-    shown_in = result[name].attrs.get("shown_in")
+    attrs = result.variables[name].attrs
+    unit = attrs.get("units", "")
+    shown_in = attrs.get("shown_in")
     if shown_in:
         return _PER_METRE[shown_in], shown_in
     if unit == "m":
-        lengths = [variable for variable in result.data_vars.values() if variable.attrs.get("units") == "m"]
+        variables = [result.variables[key] for key in result.data_vars]
+        lengths = [variable.values for variable in variables if variable.attrs.get("units") == "m"]
         is_large = any((np.abs(length) >= 5e-3).any() for length in lengths)
         return (1e3, "mm") if is_large else (1e6, "µm")
     if str(name).endswith("_hz"):

@@ -12,13 +12,14 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import ThetaFormatter
 from matplotlib.text import Text
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import ScalarFormatter, StrMethodFormatter
 
 from mmrange.app._figures.readable import readable
 from mmrange.data._findings import Finding, note
 
 _BOX = "□"
 _MOST_NAMED = 10
+_OF_NUMBERS = (ScalarFormatter, StrMethodFormatter, ThetaFormatter)
 
 
 def shortened(name: str, length: int) -> str:
@@ -68,9 +69,7 @@ def _texts_in(artist: Artist) -> Iterator[Text]:
     """Without the ticks that only bear numbers, which matplotlib would make in order to list them."""
     if isinstance(artist, Text):
         yield artist
-    elif isinstance(artist, Axis) and isinstance(
-        artist.get_major_formatter(), ScalarFormatter | ThetaFormatter
-    ):
+    elif isinstance(artist, Axis) and isinstance(artist.get_major_formatter(), _OF_NUMBERS):
         yield artist.label
     else:
         for child in artist.get_children():

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import FixedLocator
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._display import shown_frequencies
@@ -23,6 +24,7 @@ from mmrange.analysis._result import Real
 from mmrange.app._figures.charts.chart import Chart
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shortened
 from mmrange.app._figures.rendering.laying_out import laid_out
+from mmrange.app._figures.rendering.svg import svg_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
 from mmrange.data._findings import DOUBT, EVERY_FIGURE, Finding, causes
@@ -110,16 +112,14 @@ def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
     """Label polar axes as seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
     step_deg = next((step for step in _RING_STEPS_DEG if theta_max_deg <= 4 * step), 60)
     rings = [step_deg * i for i in range(1, math.ceil(theta_max_deg / step_deg))]
-    axes.set_rgrids(
-        rings,
-        [f"{ring:g}°" for ring in rings],
-        angle=112.5,
-        fontsize=7.5,
-        path_effects=[withStroke(linewidth=2, foreground="white")],
-    )
-    axes.set_thetagrids(range(0, 360, 45), [f"{phi}°" for phi in range(0, 360, 45)], fontsize=8)
+    axes.yaxis.set_major_locator(FixedLocator(rings))
+    axes.yaxis.set_major_formatter("{x:g}°")
+    axes.set_rlabel_position(112.5)
     axes.set_ylim(0, theta_max_deg)
-    axes.tick_params(axis="x", pad=2)
+    axes.tick_params(axis="x", pad=2, labelsize=8)
+    axes.tick_params(axis="y", labelsize=7.5)
+    first_label = axes.yaxis.get_major_ticks(1)[0].label1  # which the others take after
+    first_label.set_path_effects([withStroke(linewidth=2, foreground="white")])
     axes.grid(color="#888888", alpha=0.45, linewidth=0.5)
 
 
@@ -162,6 +162,8 @@ def rendered(figure: Figure, suffix: str, dpi: float = 150, customised: bool = F
     """
     buffer = io.BytesIO()
     with _style(), contextlib.nullcontext() if customised else laid_out(figure):
+        if suffix == ".svg":
+            return svg_of(figure, dpi)
         figure.savefig(buffer, format=suffix.removeprefix("."), dpi=dpi)
     return buffer.getvalue()
 

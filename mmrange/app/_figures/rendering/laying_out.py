@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, MeasuringCanvas
+from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, in_points
 from mmrange.app._figures.rendering.scales import PolarScale, Scale, can_stand_in
 
 _POLAR_PAD_PT = 7
@@ -24,7 +24,7 @@ def laid_out(figure: Figure) -> Iterator[None]:
             _put_scales(axes, undo)
             _leave_out_of_layout(axes, undo)
         if engine := figure.get_layout_engine():
-            with _measuring(figure):
+            with in_points(figure):
                 engine.execute(figure)
             undo.callback(figure.set_layout_engine, engine)
             figure.set_layout_engine(None)
@@ -34,18 +34,6 @@ def laid_out(figure: Figure) -> Iterator[None]:
 def every_axes(figure: Figure) -> list[Axes]:
     """With those inside others, like the colour bar of a map."""
     return [each for axes in figure.axes for each in (axes, *axes.child_axes) if isinstance(each, Axes)]
-
-
-@contextlib.contextmanager
-def _measuring(figure: Figure) -> Iterator[None]:
-    canvas, dpi = figure.canvas, figure.dpi
-    MeasuringCanvas(figure)
-    figure.dpi = POINTS_PER_INCH
-    try:
-        yield
-    finally:
-        figure.dpi = dpi
-        figure.set_canvas(canvas)
 
 
 def _change(undo: contextlib.ExitStack, artist: Artist, name: str, value: object) -> None:

@@ -1,8 +1,11 @@
 """The sizes of texts. Each is measured once for all figures, since most tick labels recur."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 
 from matplotlib.backend_bases import FigureCanvasBase, RendererBase
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
@@ -19,7 +22,7 @@ def _text_size_pt(text: str, font: FontProperties) -> tuple[float, float, float]
     return text_to_path.get_text_width_height_descent(text, font, ismath=False)
 
 
-class Ruler(RendererBase):
+class _Ruler(RendererBase):
     """A renderer that only measures, for a figure that has one pixel to the point."""
 
     def get_text_width_height_descent(
@@ -28,8 +31,21 @@ class Ruler(RendererBase):
         return text_size_pt(s, prop)
 
 
-class MeasuringCanvas(FigureCanvasBase):
+class _MeasuringCanvas(FigureCanvasBase):
     """It gives the ruler to a figure's layout."""
 
-    def get_renderer(self) -> Ruler:
-        return Ruler()
+    def get_renderer(self) -> _Ruler:
+        return _Ruler()
+
+
+@contextlib.contextmanager
+def in_points(figure: Figure) -> Iterator[None]:
+    """The figure with one pixel to the point, and with the ruler for whatever measures its texts."""
+    canvas, dpi = figure.canvas, figure.dpi
+    _MeasuringCanvas(figure)
+    figure.dpi = POINTS_PER_INCH
+    try:
+        yield
+    finally:
+        figure.dpi = dpi
+        figure.set_canvas(canvas)
