@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
@@ -17,6 +18,7 @@ from mmrange.analysis._field.grid import broken, is_hole
 from mmrange.analysis._field.validity import invalid_sectors
 from mmrange.analysis._result import FLOOR_DB, Real
 from mmrange.app._figures.key_figures import planes_beside_the_beam
+from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, text_size_pt
 from mmrange.app._figures.sky import hatched_sectors, reach_with_invalid_deg
 from mmrange.app._figures.style import COLORS, HATCH, WIDTH_IN, at_least, level_axis, middle_frequency
 from mmrange.data._transformed import INVALID
@@ -24,6 +26,9 @@ from mmrange.data._transformed import INVALID
 CUT_RANGE_DB = 50
 POLAR_RANGE_DB = 30
 _BEAM_PLANES = (("In the plane of the beam and z", "θ"), ("Across that plane", "φ"))
+_MOST_COLUMNS = 5
+_KEY_WIDTH = 4.8
+"""The sample of a line in a legend with its gaps, against the size of the type."""
 _POLAR_ROW_IN = {90: 2.6, 180: 3.9}
 
 
@@ -142,7 +147,20 @@ def legend(
     keys += [
         Line2D([], [], color="#444444", linestyle=style, label=text) for text, style in (styles or {}).items()
     ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=min(len(keys), 5), title=title or None)
+    columns = _legend_columns(figure, [*colors, *(styles or {})])
+    figure.legend(handles=keys, loc="outside upper center", ncols=columns, title=title or None)
+
+
+def _legend_columns(figure: FigureBase, names: list[str]) -> int:
+    """As many as the panel's width holds."""
+    font = FontProperties()
+    key_pt = _KEY_WIDTH * font.get_size_in_points()
+    widths_pt = np.array([key_pt + text_size_pt(name, font)[0] for name in names])
+    room_pt = figure.bbox.width / figure.dpi * POINTS_PER_INCH
+    for columns in range(min(len(names), _MOST_COLUMNS), 1, -1):
+        if sum(column.max() for column in np.array_split(widths_pt, columns)) <= room_pt:
+            return columns
+    return 1
 
 
 def frequency_colors(result: xr.Dataset) -> dict[str, str]:

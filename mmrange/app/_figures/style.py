@@ -162,7 +162,7 @@ def rendered(figure: Figure, suffix: str, dpi: float = 150, customised: bool = F
     """
     buffer = io.BytesIO()
     with _style(), contextlib.nullcontext() if customised else laid_out(figure):
-        if suffix == ".svg":
+        if suffix == ".svg" and not customised:
             return svg_of(figure, dpi)
         figure.savefig(buffer, format=suffix.removeprefix("."), dpi=dpi)
     return buffer.getvalue()

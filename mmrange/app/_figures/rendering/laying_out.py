@@ -4,12 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, in_points
+from mmrange.app._figures.charts.chart import in_two_lines
+from mmrange.app._figures.rendering.ruler import POINTS_PER_INCH, in_points, text_size_pt
 from mmrange.app._figures.rendering.scales import PolarScale, Scale, can_stand_in
 
 _POLAR_PAD_PT = 7
@@ -26,6 +28,8 @@ def laid_out(figure: Figure) -> Iterator[None]:
         if engine := figure.get_layout_engine():
             with in_points(figure):
                 engine.execute(figure)
+                if _break_long_titles(figure, undo):
+                    engine.execute(figure)
             undo.callback(figure.set_layout_engine, engine)
             figure.set_layout_engine(None)
         yield
@@ -40,6 +44,24 @@ def _change(undo: contextlib.ExitStack, artist: Artist, name: str, value: object
     setter = getattr(artist, f"set_{name}")
     undo.callback(setter, getattr(artist, f"get_{name}")())
     setter(value)
+
+
+def _break_long_titles(figure: Figure, undo: contextlib.ExitStack) -> bool:
+    """Give two lines to each upright title that would leave its panel. Returns whether there was one."""
+    too_long = [axes.yaxis.label for axes in every_axes(figure) if _title_sticks_out(axes)]
+    for title in too_long:
+        _change(undo, title, "text", "\n".join(in_two_lines(title.get_text())))
+    return bool(too_long)
+
+
+def _title_sticks_out(axes: Axes) -> bool:
+    title = axes.yaxis.label
+    if not title.get_text() or "\n" in title.get_text():
+        return False
+    length_pt = text_size_pt(title.get_text(), title.get_fontproperties())[0]
+    middle_pt = axes.bbox.intervaly.mean()
+    room_pt = np.abs(axes.figure.bbox.intervaly - middle_pt).min()
+    return bool(length_pt / 2 > room_pt)
 
 
 def _put_scales(axes: Axes, undo: contextlib.ExitStack) -> None:
