@@ -1,14 +1,23 @@
-"""Remake the manual's pictures, by working the simulated range through the window.
+"""Remake the manual's pictures, by working the simulated range as its pages say.
 
-python -m docs.make_pictures          the pictures in docs/pictures
-python -m docs.make_pictures DIR      every view in both themes, to look through
+python -m docs.make_pictures                all the pictures in docs/pictures, which takes minutes
+python -m docs.make_pictures PART...        those of some parts, which --help lists
+python -m docs.make_pictures --every DIR    every view in both themes, to look through
+
+The pictures of web pages need Chromium or Chrome.
 """
 
+import argparse
 import contextlib
 import os
+import re
+import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from PIL import Image
 
 MANUAL = {
     "analyse-3d-light",
@@ -22,6 +31,7 @@ MANUAL = {
     "analyse-dispersion-light",
     "analyse-aperture-light",
 }
+"""Those of the tour's pictures that the manual shows."""
 
 
 def make_lab(folder: Path) -> None:
@@ -36,10 +46,11 @@ def make_lab(folder: Path) -> None:
         main(["run", str(scan), f"--output={folder / name}.mmrun", f"--range={folder / range_name}.toml"])
 
 
-def tour(folder: Path, shoot) -> None:
-    """Work through the window. Each part begins where the one before it has left the window."""
+def tour(folder: Path, camera: "Camera") -> None:
+    """Work through the window. Each stage begins where the one before it has left the window."""
     from tests.support.window import Person
 
+    shoot = camera.whole_window
     make_lab(folder)
     person = Person()
     for page in person.window.pages:
@@ -239,24 +250,107 @@ def queue_and_land_the_probe(person, shoot, folder: Path) -> None:
     shoot(person, "range-land", person.prompt)
 
 
-def main() -> None:
-    target = Path(sys.argv[1]).resolve() if sys.argv[1:] else Path(__file__).with_name("pictures").resolve()
-    target.mkdir(parents=True, exist_ok=True)
-    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    from PySide6.QtGui import QImage, QPainter
-    from PySide6.QtTest import QTest
+def first_gain(folder: Path, camera: "Camera") -> None:
+    import mmrange
+    from tests.support.first_gain import follow
+    from tests.support.window import Person
 
-    from mmrange.app._window.launch import start_qt
+    mmrange.init(folder)
+    person = Person()
+    follow(person, camera.widgets)
+    person.leave()
 
-    application = start_qt()
 
-    def shoot(person, name: str, dialog=None) -> None:
+def setting_up(folder: Path, camera: "Camera") -> None:
+    from tests.support.setting_up import fill, new_range
+    from tests.support.window import Person
+
+    person = Person()
+    dialog = new_range(person, "rig.toml", "Roll over azimuth", "WR10")
+    dialog.show_page("Keep-out zones")
+    person.click("Add a zone", dialog)
+    fill(person, dialog.zones, {"keep_out[1].name": "mast", "keep_out[1].azimuth": (70, 120)})
+    camera.widgets(person, "setting-up-zones", dialog)
+    person.leave()
+
+
+def library(folder: Path, camera: "Camera") -> None:
+    import mmrange
+    from tests.support.library import choose_runs, open_library
+    from tests.support.window import Person
+
+    mmrange.init(folder)
+    cuts = mmrange.load_scan("scans/cuts.toml").changed({"sweep.step": "55 GHz"})
+    with mmrange.open_range() as lab:
+        lab.run(mmrange.load_scan("scans/horn.toml"), "horn.mmrun")
+        for name, kind in {"Open waveguide": "waveguide", "Spiral": "circular", "Array": "steered"}.items():
+            lab.run(cuts.changed({"antenna.name": name, "antenna.simulate_as": kind}), f"{kind}.mmrun")
+    mmrange.set_gain_standard("horn.mmrun", "horn-gain.csv")
+    mmrange.tag_run("steered.mmrun", ["paper", "rev B"], notes="The flange was cleaned first.")
+    person = Person()
+    page = open_library(person)
+    choose_runs(page, "Array")
+    person.settle()
+    camera.widgets(person, "library", page.table, page.details)
+    person.leave()
+
+
+def save_files_of(tutorial: str) -> None:
+    """Save the TOML files that a tutorial names in their first lines."""
+    from tests.support.manual.pages import samples
+
+    for sample in samples(f"tutorials/{tutorial}.md"):
+        if named := re.match(r"# (\S+\.toml)\n", sample.body):
+            Path(named[1]).write_text(sample.body, "utf-8")
+
+
+def campaign(folder: Path, camera: "Camera") -> None:
+    import mmrange
+
+    mmrange.init(folder, geometry="roll-over-azimuth")
+    save_files_of("script-and-campaign")
+    mmrange.run_campaign("night.toml", "results")
+    camera.web_page(folder / "results" / "index.html", "campaign-results", (1000, 760))
+
+
+def own_rig(folder: Path, camera: "Camera") -> None:
+    from mmrange.app._cli.entry import main
+
+    save_files_of("your-own-rig")
+    main(["run", "first.toml", "--range=rig.toml", "--output=first.mmrun"])
+    main(["analyze", "pattern", "first.mmrun", "--frequency=92GHz", "--panel=cuts", "--plot=first.png"])
+    camera.save(Image.open("first.png"), "own-rig-cuts")
+
+
+PARTS = {
+    "window": tour,
+    "first-gain": first_gain,
+    "campaign": campaign,
+    "own-rig": own_rig,
+    "setting-up": setting_up,
+    "library": library,
+}
+
+
+class Camera:
+    """Takes pictures into a folder: those that the manual shows, or `every` one of the tour."""
+
+    def __init__(self, target: Path, every: bool) -> None:
+        self._target = target
+        self._every = every
+
+    def save(self, picture: Image.Image, name: str) -> None:
+        """A palette of 256 colours makes the file a third as large."""
+        paletted = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        paletted.save(self._target / f"{name}.png", optimize=True)
+
+    def whole_window(self, person, name: str, dialog=None) -> None:
+        from PySide6.QtGui import QPainter
+
         for theme in ("Dark", "Light"):
-            if not (sys.argv[1:] or f"{name}-{theme.lower()}" in MANUAL):
+            if not (self._every or f"{name}-{theme.lower()}" in MANUAL):
                 continue
-            person.menu("View", "Theme", theme)
-            QTest.qWait(700)
+            _show_in(theme, person)
             picture = person.window.grab()
             if dialog:
                 with QPainter(picture) as painter:
@@ -264,13 +358,66 @@ def main() -> None:
                     painter.drawPixmap(corner, dialog.grab())
                     painter.setPen("gray")
                     painter.drawRect(dialog.rect().translated(corner))
-            picture.toImage().convertToFormat(QImage.Format.Format_RGB888).save(
-                str(target / f"{name}-{theme.lower()}.png"), quality=0
-            )
+            self.save(Image.fromqpixmap(picture), f"{name}-{theme.lower()}")
 
-    with tempfile.TemporaryDirectory(prefix="lab-") as folder, contextlib.chdir(folder):
-        os.environ["MMRANGE_STATE_DIR"] = str(Path(folder, "state"))
-        tour(Path(folder), shoot)
+    def widgets(self, person, name: str, *widgets) -> None:
+        """The smallest part of their window or dialog that holds these widgets."""
+        from PySide6.QtCore import QMargins, QPoint, QRect
+
+        _show_in("Light", person)
+        window = widgets[0].window()
+        area = QRect()
+        for widget in widgets:
+            area |= QRect(widget.mapTo(window, QPoint()), widget.size())
+        area = area.marginsAdded(QMargins(4, 4, 4, 4)) & window.rect()
+        self.save(Image.fromqpixmap(window.grab(area)), name)
+
+    def web_page(self, page: Path, name: str, size: tuple[int, int]) -> None:
+        browser = next(filter(None, map(shutil.which, ("chromium", "google-chrome", "chrome"))), None)
+        if browser is None:
+            sys.exit(f"The picture {name} needs Chromium or Chrome on the PATH.")
+        picture = page.with_suffix(".screen.png")
+        flags = [
+            "--headless",
+            "--disable-gpu",
+            "--hide-scrollbars",
+            f"--user-data-dir={page.parent / 'browser'}",
+        ]
+        flags += ["--no-first-run", "--disable-quic", "--disable-sync"]
+        flags += ["--disable-background-networking", "--disable-component-update"]
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            flags.append("--no-sandbox")  # root cannot start it otherwise
+        flags += [f"--window-size={size[0]},{size[1]}", f"--screenshot={picture}"]
+        subprocess.run([browser, *flags, page.as_uri()], check=True, capture_output=True)
+        self.save(Image.open(picture), name)
+
+
+def _show_in(theme: str, person) -> None:
+    from PySide6.QtTest import QTest
+
+    person.menu("View", "Theme", theme)
+    QTest.qWait(700)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Remake the manual's pictures.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--every", type=Path, metavar="DIR", help="draw every view in both themes, into DIR")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(PARTS)}")
+    target = (arguments.every or Path(__file__).with_name("pictures")).resolve()
+    target.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from mmrange.app._window.launch import start_qt
+
+    application = start_qt()
+    camera = Camera(target, every=bool(arguments.every))
+    for part in arguments.parts or PARTS:
+        with tempfile.TemporaryDirectory(prefix="lab-") as folder, contextlib.chdir(folder):
+            os.environ["MMRANGE_STATE_DIR"] = str(Path(folder, "state"))
+            PARTS[part](Path(folder), camera)
     application.quit()
 
 

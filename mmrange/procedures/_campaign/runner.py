@@ -86,6 +86,11 @@ def _stops_all_motion(failure: MmrangeError) -> bool:
     return isinstance(failure, InstrumentFault) and (failure.instrument or "").startswith("controllers.")
 
 
+def _points_in(run_path: Path) -> int:
+    with RunFile(run_path) as run:
+        return run.points_done
+
+
 class Runner:
     """A campaign in its folder. Making one checks every step, and writes nothing.
 
@@ -113,6 +118,11 @@ class Runner:
         """What will be mounted once the question that has ended it is confirmed."""
         self._refuse_foreign_files()
         self._measured = {task.name for task in self.order if task.measures and self._is_measured(task)}
+        self._points_stored = {
+            task.name: _points_in(task.target)
+            for task in self.order
+            if task.plan and task.name not in self._measured and task.target.exists()
+        }
 
     def read_records(self) -> None:
         self.records = {task.name: Record() for task in self.order} | read_records(self.folder)
@@ -132,7 +142,7 @@ class Runner:
         return any(record.verdict == PASS_IN_DOUBT or only_warnings(record.findings) for record in records)
 
     def slots(self) -> list[Slot]:
-        return timeline(self.order, self.range_file.settings, self._measured)
+        return timeline(self.order, self.range_file.settings, self._measured, self._points_stored)
 
     def findings(self) -> Iterator[Finding]:
         """What will not work as its author may expect."""

@@ -4,10 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.procedures._campaign.task import Task
 from mmrange.procedures._operator import Mounting
-from mmrange.procedures._planning.plan import Plan
+from mmrange.procedures._planning.plan import Plan, mounting_instruction
 
 
 class Need(NamedTuple):
@@ -74,8 +76,10 @@ def _remount_as_after(task: Task, mounting: Mounting) -> None:
         mounting.polarization = polarization or mounting.polarization
 
 
-def timeline(order: list[Task], settings: RangeSettings, done: Collection[str] = ()) -> list[Slot]:
-    """Each step's slot. Analyses count as taking no time, and an unfinished scan as whole."""
+def timeline(
+    order: list[Task], settings: RangeSettings, done: Collection[str], points_stored: Mapping[str, int]
+) -> list[Slot]:
+    """Each step's slot. Analyses count as taking no time, and an unfinished scan as what is left of it."""
     slots = []
     mounting = Mounting()
     now_s = 0.0
@@ -89,7 +93,9 @@ def timeline(order: list[Task], settings: RangeSettings, done: Collection[str] =
             slot.needs.append(Need(now_s, str(task.step.mount)))
             now_s += by_hand_s
         now_s = max(now_s, task.step.warm_up)
-        if task.plan:
+        if task.plan and 0 < (stored := points_stored.get(task.name, 0)) < len(task.plan.points):
+            now_s = _schedule_rest(task.plan, stored, slot, now_s, settings)
+        elif task.plan:
             now_s = _schedule_scan(task.plan, slot, now_s, mounting, settings)
         else:
             slot.needs.append(Need(now_s, f"Connect {task.standards} calibration standards"))
@@ -119,3 +125,20 @@ def _schedule_scan(
     if plan.hand_turns:
         slot.needs.append(Need(start_s, f"Turn an axis by hand {plan.hand_turns} times"))
     return start_s + plan.duration_s
+
+
+def _schedule_rest(plan: Plan, stored: int, slot: Slot, start_s: float, settings: RangeSettings) -> float:
+    """Likewise for a scan that resumes. Between its manual steps, all its points count as equally long."""
+    steps = plan.manual_steps
+    numbers = [0, *(step.before_point for step in steps), len(plan.points)]
+    times_s = [0.0, *(step.due_s for step in steps), plan.duration_s]
+    past_s = float(np.interp(stored, numbers, times_s))
+    if plan.waypoints and (instruction := mounting_instruction(None, plan.points[stored], settings)):
+        slot.needs.append(Need(start_s, instruction))  # a resumed run asks for its mounting again
+        start_s += settings.manual_step_time
+    slot.needs += [
+        Need(start_s + step.due_s - past_s, step.instruction) for step in steps if step.before_point > stored
+    ]
+    if plan.hand_turns:
+        slot.needs.append(Need(start_s, f"Turn an axis by hand up to {plan.hand_turns} times"))
+    return start_s + plan.duration_s - past_s

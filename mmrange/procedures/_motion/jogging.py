@@ -206,8 +206,9 @@ def _refusing(guard: Guard, theta_deg: float, phi_deg: float) -> Iterator[None]:
             remedy = "choose another position"
         else:
             remedy = f"park the microscope with {command('park')}"
+        mover = "positioner" if guard.geometry.turns_antenna else "receiver"
         raise InputError(
-            f"The receiver cannot go to θ = {theta_deg:g}°, φ = {round(phi_deg, 3):zg}°: {error}",
+            f"The {mover} cannot go to θ = {theta_deg:g}°, φ = {round(phi_deg, 3):zg}°: {error}",
             remedy=remedy,
         ) from None
 
