@@ -288,10 +288,11 @@ def library(folder: Path, camera: "Camera") -> None:
     mmrange.set_gain_standard("horn.mmrun", "horn-gain.csv")
     mmrange.tag_run("steered.mmrun", ["paper", "rev B"], notes="The flange was cleaned first.")
     person = Person()
+    person.window.resize(1366, 600)
     page = open_library(person)
     choose_runs(page, "Array")
     person.settle()
-    camera.widgets(person, "library", page.table, page.details)
+    camera.widgets(person, "library", page)
     person.leave()
 
 
@@ -310,7 +311,7 @@ def campaign(folder: Path, camera: "Camera") -> None:
     mmrange.init(folder, geometry="roll-over-azimuth")
     save_files_of("script-and-campaign")
     mmrange.run_campaign("night.toml", "results")
-    camera.web_page(folder / "results" / "index.html", "campaign-results", (1000, 760))
+    camera.web_page(folder / "results" / "index.html", "campaign-results", (1000, 740))
 
 
 def own_rig(folder: Path, camera: "Camera") -> None:
@@ -394,9 +395,12 @@ class Camera:
 
 def _show_in(theme: str, person) -> None:
     from PySide6.QtTest import QTest
+    from PySide6.QtWidgets import QLabel
 
     person.menu("View", "Theme", theme)
     QTest.qWait(700)
+    for label in person.window.findChildren(QLabel):  # the scratch folder is of no interest
+        label.setText(label.text().replace(str(Path.cwd()), "lab"))
 
 
 def main() -> None:

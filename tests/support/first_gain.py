@@ -76,7 +76,6 @@ def make_it_the_standard(learner):
     learner.press("Use it as the reference…")
     dialog = person.dialog("reference")
     learner.fill("Gain table", dialog.table, "horn-gain.csv")
-    learner.shoot("reference", dialog)
     learner.press("Use it", dialog)
     person.settle()
     assert "The gain standard is now Standard-gain horn" in person.message
