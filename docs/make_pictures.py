@@ -17,6 +17,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pypdfium2
 from PIL import Image
 
 MANUAL = {
@@ -259,6 +260,8 @@ def first_gain(folder: Path, camera: "Camera") -> None:
     person = Person()
     follow(person, camera.widgets)
     person.leave()
+    with contextlib.closing(pypdfium2.PdfDocument("report.pdf")) as report:
+        camera.save(report[0].render(scale=1.5).to_pil(), "report-first-page")
 
 
 def setting_up(folder: Path, camera: "Camera") -> None:

@@ -105,7 +105,7 @@ def read_the_gain(learner):
     learner.used.append("φ = 90°")
     person.choose(person.viewer.controls.plane, "φ = 90°")
     of_cuts = learner.key_figures()
-    learner.shoot("cuts", person.window.standard_bar, person.viewer)
+    learner.shoot("cuts", person.window.standard_bar, person.analyse.notes)
     learner.view("Gain")
     learner.shoot("gain", person.viewer)
     return of_cuts, learner.key_figures()
@@ -113,7 +113,8 @@ def read_the_gain(learner):
 
 def write_the_report(learner):
     learner.pick("Export", "Report…")
-    learner.person.pick("report.html")
+    learner.press("PDF…", learner.person.dialog("Report"))
+    learner.person.pick("report.pdf")
     learner.person.settle()
 
 

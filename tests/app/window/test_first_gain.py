@@ -32,4 +32,4 @@ def test_a_first_gain_measurement(start, tmp_path):
     assert cuts["Directivity, 18 % of sphere"].endswith("!")
     levels_db = [level_on_axis_db(run) for run in ("Standard-gain-horn.mmrun", "Open-waveguide.mmrun")]
     assert [float(each) for each in re.findall(r"\| (\S+) dB \|", page)] == pytest.approx(levels_db, abs=0.05)
-    assert "Open waveguide" in (tmp_path / "report.html").read_text("utf-8")
+    assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
