@@ -18,10 +18,7 @@ RUN_ELSEWHERE = (
     "tutorials/",  # by tests/test_tutorials.py, from an empty folder
 )
 MOST_WORDS_IN_A_CELL = 25
-WITH_LONGER_CELLS = (
-    "development.md files.md formats.md library.md own-driver.md performance.md replay.md setting-up.md "
-    "simulator.md viewer.md window.md"
-)
+WITH_LONGER_CELLS = "development.md files.md formats.md own-driver.md performance.md replay.md simulator.md"
 
 
 @pytest.fixture(scope="module")
