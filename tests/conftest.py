@@ -124,6 +124,12 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing would take most of the time."""
+    monkeypatch.setattr("mmrange.app._figures.result_plots._every_panel", lambda result, truth: [])
+
+
+@pytest.fixture
 def samples():
     """Public solver files that the project may not ship. docs/development.md says where they come from."""
     folder = Path(os.environ.get("MMRANGE_SAMPLES", Path(__file__).parents[2] / "shared" / "data"))

@@ -19,12 +19,6 @@ from tests.support.flagged import ASSUMED, DOUBTED, write_pattern
 from tests.support.lab import write_campaign
 
 
-@pytest.fixture
-def no_plots(monkeypatch):
-    """Drawing would take most of the time."""
-    monkeypatch.setattr("mmrange.app._figures.result_plots._every_panel", lambda result, truth: [])
-
-
 def column(text, heading):
     """The unit and the first value under a heading of a table, whose cells end where their heading does."""
     lines = text.splitlines()

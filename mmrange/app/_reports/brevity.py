@@ -39,5 +39,5 @@ def first_clause(neutral: str, length: int) -> str:
     return cut_short(f"{clause.removesuffix('.')}.", length)
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count} {noun if count == 1 else plural or f'{noun}s'}"
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

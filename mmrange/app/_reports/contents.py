@@ -86,14 +86,18 @@ def _angles(measurement: xr.Dataset) -> Rows:
     return rows
 
 
-def angle_spans(measurement: xr.Dataset) -> list[str]:
-    """Like "θ 0° to 85°", for each angle."""
-    spans = []
-    for name, label in _ANGLES.items():
+def spans(measurement: xr.Dataset) -> list[str]:
+    """How far the scan reaches, like "θ 0° to 85°". A scan in azimuth and elevation is given in those alone."""
+    texts = []
+    for name in ("az_deg", "el_deg") if "az_deg" in measurement else ("theta_deg", "phi_deg"):
         if angles_deg := _distinct_values(measurement, name):
-            ends = dict.fromkeys(f"{angle:g}°" for angle in (angles_deg[0], angles_deg[-1]))
-            spans.append(f"{label} {' to '.join(ends)}")
-    return spans
+            ends = dict.fromkeys(f"{angle:.4g}°" for angle in (angles_deg[0], angles_deg[-1]))
+            texts.append(f"{_ANGLES[name].lower()} {' to '.join(ends)}")
+    for name, label in _LENGTHS.items():
+        positions_m = _distinct_values(measurement, name)
+        if len(positions_m) > 1:
+            texts.append(f"{label.lower()} {positions_m[0] * 1e3:.4g} to {positions_m[-1] * 1e3:.4g} mm")
+    return texts
 
 
 def _stage_positions(measurement: xr.Dataset) -> Rows:

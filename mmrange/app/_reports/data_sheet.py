@@ -17,8 +17,8 @@ from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.result_plots import panels_of
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.brevity import counted, cut_short, first_clause
-from mmrange.app._reports.contents import Rows, angle_spans
-from mmrange.app._reports.document import DataSheet, Illustration, Verdict
+from mmrange.app._reports.contents import Rows, spans
+from mmrange.app._reports.document import DataSheet, Illustration, KeyFigure, Verdict
 from mmrange.app._reports.illustrations import Order
 from mmrange.app._reports.key_table import KeyRow, key_rows, key_table, own_rows
 from mmrange.app._reports.report_findings import Remarks
@@ -31,9 +31,9 @@ from mmrange.data._units import format_frequency
 
 _MAIN_CUTS = ("pattern-az-el-cuts", "pattern-beam-cuts", "pattern-cuts", "states-cuts", "pattern-maps")
 """The first of these that a report has stands on the sheet. The first two exist only for a beam off the axis."""
-_FURTHER_FIGURES = ("gain-gain", "states-beams", "matching-s11")
-_ROOM_FOR_FIGURES_IN = 7.6
-_MOST_LINES_BESIDE_TWO_FIGURES = 24
+_FURTHER_FIGURES = ("gain-gain", "states-beams", "matching-s11", "pattern-maps")
+_PAGE_IN, _LINE_IN = 11.4, 0.2
+"""The heights of the page's body and of a line of text, in the inches of a figure before it is scaled to fit."""
 _MOST_WARNINGS = 4
 _MOST_CAUSES = 10
 _MOST_LIMITS = 3
@@ -52,35 +52,35 @@ class SheetContent(NamedTuple):
     """What the sheet takes from the results. It does not depend on the choice of sections."""
 
     rows: list[KeyRow]
+    sources: list[xr.Dataset]
+    """The results that the rows are taken from."""
     facts: Rows
     orders: list[Order]
     findings: list[Finding]
-    """Those that concern any of it, or the data as a whole. The latter come first."""
+    """Those that concern the data as a whole, and then those of the verdict, the rows and the facts."""
 
 
 def sheet_content(measurement: xr.Dataset, results: Results, orders: Sequence[Order]) -> SheetContent:
     """`orders` are the figures of all sections, also of those that are left out."""
     datasets = successful(results)
-    rows = {name: row for name, row in key_rows(datasets).items() if row.has_value}
+    rows = {name: row for name, row in key_rows(datasets, brief=True).items() if row.has_value}
     _drop_repeated_peak(rows)
     findings = only_warnings(findings_of(measurement))
     findings += [each for result in datasets for each in only_warnings(findings_of(result)) if not each.keys]
     if isinstance(limits := results.get(LIMITS), xr.Dataset):
         findings += naming(findings_of(limits), MARGIN)
-    chosen = [order for name in _MAIN_CUTS for order in orders if order.name == name and _has_pattern(order)][
-        :1
-    ]
-    chosen += [order for name in _FURTHER_FIGURES for order in orders if order.name == name]
+    of_antenna = {order.name: order for order in orders if _has_something_to_show(order)}
+    main = [name for name in _MAIN_CUTS if name in of_antenna][:1]
+    chosen = [of_antenna[name] for name in dict.fromkeys([*main, *_FURTHER_FIGURES]) if name in of_antenna]
     facts: Rows = []
     if rows.keys() <= {"return_loss_db"} and (lead := _leading_result(results)) is not None:
-        rows = own_rows(lead) | rows
+        rows, datasets = own_rows(lead), [lead]
         facts = facts_of(lead)[:_MOST_FACTS]
         findings += findings_of(lead)
         chosen = [order for order in orders if order.result is lead] or chosen
     chosen = [_with_two_cuts(order) for order in chosen[:2]]
     findings += [finding for row in rows.values() for finding in row.figure.findings]
-    findings += [each for order in chosen for each in naming(findings_of(order.result), *order.panel.keys)]
-    return SheetContent(list(rows.values()), facts, chosen, findings)
+    return SheetContent(list(rows.values()), datasets, facts, chosen, findings)
 
 
 def _drop_repeated_peak(rows: dict[str, KeyRow]) -> None:
@@ -90,8 +90,10 @@ def _drop_repeated_peak(rows: dict[str, KeyRow]) -> None:
         del rows["peak_db"]
 
 
-def _has_pattern(order: Order) -> bool:
-    return "theta_deg" not in order.result or bool(order.result["theta_deg"].any())
+def _has_something_to_show(order: Order) -> bool:
+    """A scan of the axis alone has a gain, but no cuts or maps."""
+    is_of_directions = order.name in _MAIN_CUTS and "theta_deg" in order.result
+    return not is_of_directions or bool(order.result["theta_deg"].any())
 
 
 def _leading_result(results: Results) -> xr.Dataset | None:
@@ -118,8 +120,11 @@ def data_sheet(
     remarks: Remarks,
     operator: str,
 ) -> DataSheet:
+    """It has the first of the content's figures, and the second if there is room."""
     datasets = successful(results)
-    mattering = remarks.in_order_of(only_warnings(content.findings))
+    orders = content.orders
+    of_figures = [each for order in orders for each in naming(findings_of(order.result), *order.panel.keys)]
+    mattering = remarks.in_order_of(only_warnings([*content.findings, *of_figures]))
     warnings = [
         replace(remark, text=first_clause(remark.text, _LENGTHS["line"]), restated=[])
         for remark in mattering[:_MOST_WARNINGS]
@@ -130,17 +135,18 @@ def data_sheet(
         details=_details(measurement, arguments, datasets, operator),
         simulated=SIMULATED.neutral if any(map(is_simulated, [measurement, *datasets])) else "",
         verdict=_verdict_of(results),
-        key_table=key_table(content.rows, datasets, remarks),
+        key_table=key_table(content.rows, content.sources, remarks),
         facts=[(cut_short(label, 40), cut_short(text, _LENGTHS["line"])) for label, text in content.facts],
-        illustrations=[],
+        illustrations=[Illustration(order.name, order.panel.caption) for order in orders],
         warnings=warnings,
         further_causes=mattering[_MOST_WARNINGS:][:_MOST_CAUSES],
         the_rest=_the_rest(len(mattering), len(remarks.warnings()), len(remarks.notes())),
     )
     sheet.lines = _lines_of(sheet)
-    has_room = sum(order.panel.height_in for order in content.orders) <= _ROOM_FOR_FIGURES_IN
-    count = 2 if has_room and sheet.lines <= _MOST_LINES_BESIDE_TWO_FIGURES else 1
-    sheet.illustrations = [Illustration(order.name, order.panel.caption) for order in content.orders[:count]]
+    if len(orders) > 1 and sum(order.panel.height_in for order in orders) + sheet.lines * _LINE_IN > _PAGE_IN:
+        return data_sheet(
+            measurement, arguments, results, content._replace(orders=orders[:1]), remarks, operator
+        )
     return sheet
 
 
@@ -152,7 +158,8 @@ def _details(measurement: xr.Dataset, arguments: Arguments, results: list[xr.Dat
     attrs = measurement.attrs
     source = cut_short(Path(source_of(measurement)).name, _LENGTHS["name"])
     file_format = measurement.encoding.get("format", "")
-    is_from_a_run = "scan_json" in attrs
+    if "scan_json" not in attrs and file_format:
+        source += f" ({file_format})"
     rows = [
         ("Serial number", cut_short(str(attrs.get("antenna_serial", "")), _LENGTHS["name"])),
         ("Measured by", cut_short(operator, _LENGTHS["name"])),
@@ -160,7 +167,7 @@ def _details(measurement: xr.Dataset, arguments: Arguments, results: list[xr.Dat
         ("Band", _band(measurement)),
         ("Conditions", cut_short("; ".join(_conditions(measurement, results)), _LENGTHS["line"])),
         ("Gain reference", cut_short(_reference_of(arguments), _LENGTHS["name"])),
-        ("Data", source if is_from_a_run or not file_format else f"{source} ({file_format})"),
+        ("Data", "" if source == title_of(measurement) else source),
     ]
     return [(label, text) for label, text in rows if text]
 
@@ -180,10 +187,10 @@ def _conditions(measurement: xr.Dataset, results: list[xr.Dataset]) -> list[str]
     codes = {step.code for result in results for step in steps_of(result)}
     conditions = [words for code, words in _STEPS_IN_WORDS.items() if code in codes]
     if states := values_of_states(measurement):
-        conditions.append(cut_short(states_in_words(states), _LENGTHS["name"]))
+        conditions.append(cut_short("; ".join(states_in_words(states).splitlines()), _LENGTHS["name"]))
     conditions.append(counted(measurement.sizes["point"], "point"))
     if measurement.sizes["point"] > 1:
-        conditions += angle_spans(measurement)
+        conditions += spans(measurement)
         if "radius_m" in measurement.attrs:
             conditions.append(f"distance {measurement.attrs['radius_m'] * 1e3:g} mm")
     return conditions
@@ -216,12 +223,20 @@ def _limit_in_brief(name: str, sentence: str) -> str:
 
 
 def _the_rest(mattering: int, warnings: int, notes: int) -> str:
+    """The words before the link to all warnings and notes."""
     if not warnings:
-        return f"There are no warnings. {counted(notes, 'note')} on what is assumed:" if notes else ""
-    start = (
-        f"Warnings that concern this page: {mattering}." if mattering else "No warning concerns this page."
-    )
-    return f"{start} The whole report has {counted(warnings, 'warning')} and {counted(notes, 'note')}:"
+        return f"There are no warnings. For {counted(notes, 'note')} on what is assumed," if notes else ""
+    stated = counted(warnings, "warning")
+    if mattering < warnings:
+        stated += f" ({mattering or 'none'} about this page)"
+    if notes:
+        stated += f" and {counted(notes, 'note')}"
+    return f"For the report's {stated} in full,"
+
+
+def _widest_cell(figure: KeyFigure) -> str:
+    """Stretched to a whole line, of which the label has a third and the remarks a quarter."""
+    return max(figure.label * 3, (figure.comment + "00 " * len(figure.remarks)) * 3, key=len)
 
 
 def _lines_of(sheet: DataSheet) -> int:
@@ -238,6 +253,6 @@ def _lines_of(sheet: DataSheet) -> int:
     if sheet.verdict:
         texts += [sheet.verdict.headline * 2, *sheet.verdict.limits]
     if sheet.key_table:
-        texts += [sheet.key_table.legend, *(each.comment * 2 or " " for each in sheet.key_table.figures)]
+        texts += [sheet.key_table.legend, *map(_widest_cell, sheet.key_table.figures)]
     widths = [sum(1 if character < "\u2e80" else 2 for character in text) for text in texts]  # CJK is wide
     return sum(math.ceil(width / _LETTERS_IN_A_LINE) for width in widths)

@@ -30,6 +30,7 @@ _ASSUMPTIONS = {
 """The notes, by code, whose assumption can make a number badly wrong. They are put in words beside it."""
 _LEVEL = "level_expanded_10db_db"
 _MOST_OWN_FIGURES = 10
+_MOST_SIGNS = 8
 
 
 class KeyRow(NamedTuple):
@@ -43,8 +44,11 @@ class KeyRow(NamedTuple):
         return any(cell != NO_VALUE for cell in self.figure.cells)
 
 
-def key_rows(results: Sequence[xr.Dataset]) -> dict[str, KeyRow]:
-    """An antenna's key figures at the lowest, middle and highest frequency, by JSON key."""
+def key_rows(results: Sequence[xr.Dataset], brief: bool = False) -> dict[str, KeyRow]:
+    """An antenna's key figures at the lowest, middle and highest frequency, by JSON key.
+
+    The uncertainty of the cuts is a row of its own. In `brief` it is left out unless its budget is complete.
+    """
     indices = list(shown_frequencies(results[0]))
     if any(map(_is_gated, results)):  # a budget is that of the gain without the gate
         results = [result for result in results if _is_gated(result) or "term" not in result.coords]
@@ -54,7 +58,9 @@ def key_rows(results: Sequence[xr.Dataset]) -> dict[str, KeyRow]:
         if source is not None and not name.endswith("expanded_db"):
             rows[name] = _with_uncertainty(figure, source, name, indices)
     budget = result_with(results, _LEVEL)
-    if rows and budget is not None and budget[_LEVEL].notnull().any():
+    if not rows or budget is None or budget[_LEVEL].isnull().all():
+        return rows
+    if not (brief and "unknown" in budget["level_source"]):
         rows[_LEVEL] = _level_row(budget, indices)
     return rows
 
@@ -67,6 +73,7 @@ def own_rows(result: xr.Dataset) -> dict[str, KeyRow]:
         for name, variable in result.data_vars.items()
         if variable.dims == ("frequency_hz",) and "units" in variable.attrs and variable.notnull().any()
     ]
+    names = [name for name in names if not name.endswith(("_re", "_im"))]
     return {name: KeyRow(shown(result, name, indices)) for name in names[:_MOST_OWN_FIGURES]}
 
 
@@ -105,10 +112,11 @@ def _at_least(size: str) -> str:
 
 
 def _coverage_of_budget(is_lower_bound: bool) -> str:
-    return "± is a lower bound (95 %): budget incomplete" if is_lower_bound else "± covers 95 %"
+    return "± is a lower bound (95 %): budget incomplete" if is_lower_bound else "± is the 95 % interval"
 
 
 def key_table(rows: Sequence[KeyRow], results: Sequence[xr.Dataset], remarks: Remarks) -> KeyTable | None:
+    """`results` are those that the rows were taken from."""
     if not rows:
         return None
     covered = next((float(result["coverage"]) for result in results if "coverage" in result), 0.0)
@@ -118,8 +126,8 @@ def key_table(rows: Sequence[KeyRow], results: Sequence[xr.Dataset], remarks: Re
             row.figure.label,
             row.figure.unit,
             _readings(row),
-            "; ".join(filter(None, [row.coverage, *_assumptions(row, coverage)])),
-            remarks.stating(row.figure.findings),
+            _comment(row, coverage),
+            remarks.stating(row.figure.findings)[:_MOST_SIGNS],
         )
         for row in rows
     ]
@@ -134,10 +142,12 @@ def _readings(row: KeyRow) -> list[Reading]:
     ]
 
 
-def _assumptions(row: KeyRow, coverage: str) -> list[str]:
+def _comment(row: KeyRow, coverage: str) -> str:
     notes: list[Finding] = only_notes(row.figure.findings) if row.has_value else []
     codes = {finding.code for finding in notes}
-    return [words.format(coverage=coverage) for code, words in _ASSUMPTIONS.items() if code in codes]
+    assumptions = [words.format(coverage=coverage) for code, words in _ASSUMPTIONS.items() if code in codes]
+    comment = "; ".join(filter(None, [row.coverage, *assumptions]))
+    return comment[:1].upper() + comment[1:]
 
 
 def _legend(figures: Sequence[KeyFigure]) -> str:
@@ -151,6 +161,6 @@ def _legend(figures: Sequence[KeyFigure]) -> str:
             each.value.startswith((">", "<")) for each in readings
         ),
         "A dash is a value that the data cannot give.": any(each.value == NO_VALUE for each in readings),
-        "Boxed numbers refer to warnings, and letters to notes.": any(each.remarks for each in figures),
+        "Boxed numbers refer to the warnings.": any(each.in_doubt for each in readings),
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

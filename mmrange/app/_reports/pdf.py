@@ -80,8 +80,8 @@ def _fonts_for(content: str) -> tuple[set[Path], list[str]]:
 def _missing_font(lacking: list[str]) -> Finding:
     named = "".join(lacking[:_MOST_NAMED]) + ("…" if len(lacking) > _MOST_NAMED else "")
     message = (
-        f"No installed font has the characters {named!r}, so the PDF shows {_BOX} in their place; install one that "
-        "has them, such as the Noto font of their script, or write the report as a web page."
+        f"No installed outline font has the characters {named!r}, so the PDF shows {_BOX} in their place; install "
+        "one that has them, such as the Noto font of their script or Noto Emoji, or write the report as a web page."
     )
     return note("missing-font", message)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QGuiApplication
 from PySide6.QtTest import QTest
@@ -15,10 +16,12 @@ from mmrange.analysis._registry import analyses
 from mmrange.app._cli.entry import main
 from mmrange.app._window.services import file_reader
 from mmrange.app._window.services.commands import command_line
+from mmrange.app._window.services.preferences import Preferences
 from mmrange.data._formats.netcdf import write_netcdf
 from tests.support.closed_forms import measurement, true_gain_dbi
 from tests.support.lab import write_scan
 from tests.support.logged import OTHER_LABS
+from tests.support.reports import pages_of
 from tests.support.window import LEFT
 
 WIDE = np.linspace(220e9, 330e9, 221)
@@ -264,6 +267,24 @@ def test_the_report_is_exported_and_an_input_is_never_replaced(start, lab, tmp_p
         person.pick(tmp_path / name)
         person.settle()
         assert (tmp_path / name).read_bytes().startswith(head)
+
+
+def test_the_reports_form_writes_a_pdf_and_remembers_the_logo(start, tmp_path):
+    (tmp_path / "a.s1p").write_text("# GHz S RI R 50\n220 0.1 0\n230 0.1 0\n")
+    Image.new("RGB", (40, 20), "red").save(logo := tmp_path / "logo.png")
+    person = start()
+    person.open(tmp_path / "a.s1p")
+    person.menu("File", "Export", "Report…")
+    dialog = person.dialog("Report")
+    person.type(dialog.form.inputs["logo"].line, str(logo))
+    person.type(dialog.form.inputs["operator"].line, "Ada")
+    person.click("PDF…", dialog)
+    person.pick(tmp_path / "sheet.pdf")
+    person.settle()
+    assert "Measured by Ada" in pages_of(tmp_path / "sheet.pdf")[0]
+    assert Preferences().get("report_logo", "") == str(logo)
+    person.menu("File", "Export", "Report…")
+    assert person.dialog("Report").form.inputs["logo"].line.text() == str(logo)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such names")

@@ -20,6 +20,10 @@
   link(label("remark-" + remark.sign), sign(remark))
 }
 #let signs(remarks) = remarks.map(linked-sign).join(" ")
+#let of(severity, remarks) = remarks.filter(remark => remark.severity == severity)
+#let notes(remarks) = if remarks != () {
+  (if remarks.len() > 1 [Notes~] else [Note~]) + remarks.map(linked-sign).join(", ")
+}
 #let causes(remarks) = remarks.map(each => box[#linked-sign(each) #text(fill: brown, each.cause)]).join([ #h(0.5em)])
 
 #let pairs(rows, label-width: 13em, stroke: (bottom: rule), inset: 0.4em) = table(
@@ -63,7 +67,11 @@
       ..key.figures.map(each => (
         each.label + if each.unit != "" { "\u{a0}(" + each.unit + ")" },
         each.readings.map(reading),
-        small[#each.comment #signs(each.remarks)],
+        small((
+          signs(of("warning", each.remarks)),
+          if each.comment != "" { each.comment + "." },
+          notes(of("note", each.remarks)),
+        ).filter(part => part != none).join(" ")),
       )).flatten(),
     )
   }
@@ -130,7 +138,7 @@
       set text(size: 0.92em)
       set block(spacing: 0.7em)
       block(strong[Warnings])
-      grid(columns: (auto, 1fr), gutter: 0.65em, ..sheet.warnings.map(each => (linked-sign(each), each.text)).flatten())
+      grid(columns: (auto, 1fr), align: top, gutter: 0.65em, ..sheet.warnings.map(each => (linked-sign(each), each.text)).flatten())
       if sheet.further_causes != () { block(causes(sheet.further_causes)) }
       block(the-rest)
     })
@@ -155,7 +163,7 @@
   let share = if drawings == () { 1 } else { calc.clamp(room(size) / natural, 0.05, 1) }
   block(height: page.height, breakable: false, {
     let figures = sheet.illustrations.map(each => stack(
-      align(center, image(each.name + ".svg", width: share * page.width, alt: each.caption)),
+      block(width: 100%, align(center, image(each.name + ".svg", width: share * page.width, alt: each.caption))),
       block(height: 4mm, text(size: calc.min(size, 7pt), fill: quiet, each.caption)),
     ))
     stack(spacing: gap, sized(size, sheet-top), ..figures)
@@ -226,12 +234,12 @@
 #let section(each) = {
   [#heading(each.title)#label(each.name)]
   for paragraph in each.paragraphs { par(paragraph) }
-  let of(severity) = each.remarks.filter(remark => remark.severity == severity)
+  let doubts = of("warning", each.remarks)
   let lines = (
     if each.absent != "" { each.absent },
-    if of("warning") != () [In doubt: #causes(of("warning"))],
+    if doubts != () [In doubt: #causes(doubts)],
     ..each.facts,
-    if of("note") != () [Notes: #signs(of("note"))],
+    notes(of("note", each.remarks)),
   ).filter(line => line != none)
   if lines != () {
     let leads-on = each.absent == "" and lines.len() < 9
