@@ -84,7 +84,8 @@ def _in_rgba(image: "Image") -> "Image":
 
     if image.mode.startswith(("I", "F")):  # grey with more than 8 bits, which Pillow would clip to white
         levels = np.nan_to_num(np.asarray(image, np.float32), posinf=0).clip(0)
-        white = 65535 if image.mode.startswith("I;16") else float(levels.max()) or 1
+        has_16_bits = image.mode.startswith("I;16") or image.format == "PNG"
+        white = 65535 if has_16_bits else float(levels.max()) or 1
         image = Image.fromarray((levels * (255 / white)).round().astype(np.uint8))
     elif image.mode in ("RGB", "CMYK") and (profile := image.info.get("icc_profile")):
         with contextlib.suppress(Exception):  # with a damaged profile, the colours are taken as they stand
