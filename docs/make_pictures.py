@@ -257,7 +257,7 @@ def first_gain(folder: Path, camera: "Camera") -> None:
     from tests.support.window import Person
 
     mmrange.init(folder)
-    person = Person()
+    person = Person(folder / "range.toml")
     follow(person, camera.widgets)
     person.leave()
     with contextlib.closing(pypdfium2.PdfDocument("report.pdf")) as report:

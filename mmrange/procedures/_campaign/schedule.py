@@ -130,15 +130,16 @@ def _schedule_scan(
 def _schedule_rest(plan: Plan, stored: int, slot: Slot, start_s: float, settings: RangeSettings) -> float:
     """Likewise for a scan that resumes. Between its manual steps, all its points count as equally long."""
     steps = plan.manual_steps
+    by_hand_s = settings.manual_step_time
     numbers = [0, *(step.before_point for step in steps), len(plan.points)]
-    times_s = [0.0, *(step.due_s for step in steps), plan.duration_s]
-    past_s = float(np.interp(stored, numbers, times_s))
+    due_s = [*(step.due_s for step in steps), plan.duration_s]
+    measuring_s = [0.0, *(each_s - count * by_hand_s for count, each_s in enumerate(due_s))]
+    steps_past = sum(step.before_point <= stored for step in steps)
+    past_s = float(np.interp(stored, numbers, measuring_s)) + steps_past * by_hand_s
     if plan.waypoints and (instruction := mounting_instruction(None, plan.points[stored], settings)):
         slot.needs.append(Need(start_s, instruction))  # a resumed run asks for its mounting again
-        start_s += settings.manual_step_time
-    slot.needs += [
-        Need(start_s + step.due_s - past_s, step.instruction) for step in steps if step.before_point > stored
-    ]
+        start_s += by_hand_s
+    slot.needs += [Need(start_s + step.due_s - past_s, step.instruction) for step in steps[steps_past:]]
     if plan.hand_turns:
         slot.needs.append(Need(start_s, f"Turn an axis by hand up to {plan.hand_turns} times"))
     return start_s + plan.duration_s - past_s

@@ -72,6 +72,18 @@ def test_a_motion_fault_stops_even_a_step_that_may_be_skipped_and_the_next_start
     assert 0 < len(kept) < 12 and (mmrange.load("out/scan.mmrun")["s21"].values[: len(kept)] == kept).all()
 
 
+@pytest.mark.parametrize(("stall_at", "polarizations"), [(4, ["theta", "phi"]), (11, ["phi"])])
+def test_the_forecast_of_an_unfinished_scan_has_only_what_is_left(
+    campaign, tmp_path, stall_at, polarizations
+):
+    write_range(tmp_path, simulation={"fault": [{"kind": "stall", "at_sweep": stall_at}]})
+    whole = campaign(SCAN, range="range.toml", status=3).json
+    rest = campaign(SCAN, range="range.toml", flags=["--check"]).json
+    assert [step["instruction"].split()[-2] for step in rest["manual_steps"]] == polarizations
+    assert rest["manual_steps"][0]["due_s"] == 0
+    assert 120 * len(polarizations) < rest["duration_s"] < whole["duration_s"]
+
+
 def test_limits_on_a_result_give_pass_or_fail(campaign):
     limits = {"peak_theta_deg": {"max": 5}, "peak_db": {"min": 0}, "total_efficiency": {"min": 0}}
     result = campaign(SCAN, (*PATTERN, {"expect": limits}))

@@ -8,7 +8,9 @@ import pytest
 import mmrange
 from tests.support.closed_forms import true_gain_dbi
 from tests.support.first_gain import follow
-from tests.support.manual.pages import text_of
+from tests.support.manual.pages import samples, text_of
+
+NAME = "tutorials/first-gain.md"
 
 
 def level_on_axis_db(run):
@@ -17,9 +19,10 @@ def level_on_axis_db(run):
 
 
 def test_a_first_gain_measurement(start, tmp_path):
-    page = text_of("tutorials/first-gain.md")
+    page = text_of(NAME)
+    assert samples(NAME)[0].body == "mmrange init lab\ncd lab\nmmrange gui --range range.toml\n"
     mmrange.init(tmp_path)
-    used, (cuts, gain) = follow(start())
+    used, (cuts, gain) = follow(start(tmp_path / "range.toml"))
 
     pressed = [word for word, after in zip(used, [*used[1:], None], strict=True) if word != after]
     assert pressed == re.findall(r"\*\*(.+?)\*\*", page)
