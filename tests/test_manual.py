@@ -18,7 +18,6 @@ RUN_ELSEWHERE = (
     "tutorials/",  # by tests/test_tutorials.py, from an empty folder
 )
 MOST_WORDS_IN_A_CELL = 25
-WITH_LONGER_CELLS = "development.md files.md formats.md own-driver.md performance.md replay.md simulator.md"
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +91,4 @@ def test_the_index_lists_every_page_once():
 @pytest.mark.parametrize("name", PAGES)
 def test_no_cell_of_a_table_holds_a_paragraph(name):
     too_long = [cell for cell in cells_of(PAGES[name]) if len(cell.split()) > MOST_WORDS_IN_A_CELL]
-    if too_long and name in WITH_LONGER_CELLS.split():
-        pytest.xfail("its tables have yet to be shortened")
     assert too_long == []
