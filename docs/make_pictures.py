@@ -9,6 +9,7 @@ The pictures of web pages need Chromium or Chrome.
 
 import argparse
 import contextlib
+import functools
 import os
 import re
 import shutil
@@ -17,6 +18,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pypdfium2
 from PIL import Image
 
@@ -54,6 +56,7 @@ def tour(folder: Path, camera: "Camera") -> None:
     shoot = camera.whole_window
     make_lab(folder)
     person = Person()
+    person.wait = functools.partial(person.wait, seconds=600)  # its scans are whole
     for page in person.window.pages:
         person.go(page)
         shoot(person, f"empty-{page.lower()}")
@@ -160,6 +163,8 @@ def analyse_the_pattern(person, shoot, folder: Path) -> None:
 
 
 def image_the_room(person, shoot, folder: Path) -> None:
+    from PySide6.QtCore import Qt
+
     person.open(folder / "scans" / "sar.toml")
     lines = person.plan.form.aperture["y"]
     person.choose(lines.mode, "List")
@@ -175,6 +180,10 @@ def image_the_room(person, shoot, folder: Path) -> None:
     shoot(person, "measure-sar")
     person.click("Analyse it")
     person.settle()
+    for row in (0, 1):
+        person.analyse.files.item(row).setCheckState(Qt.CheckState.Unchecked)
+    person.choose(person.viewer.controls.span, "40 dB")
+    person.settle()
     shoot(person, "analyse-image")
     person.viewer.image.plot.plot_item.setRange(xRange=(-400, -330), yRange=(330, 400))
     person.settle()
@@ -182,8 +191,6 @@ def image_the_room(person, shoot, folder: Path) -> None:
 
 
 def correct_on_a_compact_range(person, shoot, folder: Path) -> None:
-    from PySide6.QtCore import Qt
-
     person.go("Range")
     person.click("Compact")
     person.settle()
@@ -208,8 +215,6 @@ def correct_on_a_compact_range(person, shoot, folder: Path) -> None:
     shoot(person, "measure-compact")
     person.click("Analyse it")
     person.settle()
-    for row in (0, 1):
-        person.analyse.files.item(row).setCheckState(Qt.CheckState.Unchecked)
     person.choose(person.viewer.controls.span, "60 dB")
     person.view("Cuts")
     shoot(person, "analyse-corrected")
@@ -344,8 +349,7 @@ class Camera:
         self._every = every
 
     def save(self, picture: Image.Image, name: str) -> None:
-        """A palette of 256 colours makes the file a third as large."""
-        paletted = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        paletted = _with_palette(picture.convert("RGB"))
         paletted.save(self._target / f"{name}.png", optimize=True)
 
     def whole_window(self, person, name: str, dialog=None) -> None:
@@ -396,12 +400,27 @@ class Camera:
         self.save(Image.open(picture), name)
 
 
+def _with_palette(picture: Image.Image) -> Image.Image:
+    """A palette makes the file a third as large. The commonest colours stay exact, or backgrounds would be tinted."""
+    exact = [colour for _, colour in sorted(picture.getcolors(2**24), reverse=True)[:32]]
+    rough = picture.quantize(256 - len(exact), Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    palette, indices, pixels = rough.getpalette(), np.array(rough), np.asarray(picture)
+    for colour in exact:
+        indices[(pixels == colour).all(axis=-1)] = len(palette) // 3
+        palette += colour
+    paletted = Image.fromarray(indices)
+    paletted.putpalette(palette)
+    return paletted
+
+
 def _show_in(theme: str, person) -> None:
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QLabel
 
     person.menu("View", "Theme", theme)
     QTest.qWait(700)
+    person.wait(lambda: not person.viewer.result.is_busy)  # it is drawn anew for the theme
+    QTest.qWait(200)
     for label in person.window.findChildren(QLabel):  # the scratch folder is of no interest
         label.setText(label.text().replace(str(Path.cwd()), "lab"))
 

@@ -89,7 +89,7 @@ def measure_the_antenna(learner):
     learner.fill("Antenna", form.name, "Open waveguide")
     learner.fill("Step", form.fields["sweep.step"], 5)
     person.settle()
-    learner.shoot("plan", person.plan)
+    learner.shoot("plan", person.plan.view)
     learner.press("Skip the manual steps")
     learner.press("Measure this scan")
     learner.press("Start")
