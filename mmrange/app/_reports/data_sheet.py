@@ -32,7 +32,7 @@ from mmrange.data._units import format_frequency
 _MAIN_CUTS = ("pattern-az-el-cuts", "pattern-beam-cuts", "pattern-cuts", "states-cuts", "pattern-maps")
 """The first of these that a report has stands on the sheet. The first two exist only for a beam off the axis."""
 _FURTHER_FIGURES = ("gain-gain", "states-beams", "matching-s11", "pattern-maps")
-_PAGE_IN, _LINE_IN = 11.4, 0.2
+_PAGE_IN, _LINE_IN = 12.2, 0.2
 """The heights of the page's body and of a line of text, in the inches of a figure before it is scaled to fit."""
 _MOST_WARNINGS = 4
 _MOST_CAUSES = 10
@@ -130,6 +130,7 @@ def data_sheet(
         for remark in mattering[:_MOST_WARNINGS]
     ]
     sheet = DataSheet(
+        kind="Measurement report" if _is_from_a_run(measurement) else "Antenna report",
         title=cut_short(title_of(measurement), _LENGTHS["title"]),
         notes=cut_short(str(measurement.attrs.get("notes", "")), _LENGTHS["notes"]),
         details=_details(measurement, arguments, datasets, operator),
@@ -154,11 +155,15 @@ def title_of(measurement: xr.Dataset) -> str:
     return str(measurement.attrs.get("antenna", "")).strip() or Path(source_of(measurement)).name
 
 
+def _is_from_a_run(measurement: xr.Dataset) -> bool:
+    return "scan_json" in measurement.attrs
+
+
 def _details(measurement: xr.Dataset, arguments: Arguments, results: list[xr.Dataset], operator: str) -> Rows:
     attrs = measurement.attrs
     source = cut_short(Path(source_of(measurement)).name, _LENGTHS["name"])
     file_format = measurement.encoding.get("format", "")
-    if "scan_json" not in attrs and file_format:
+    if file_format and not _is_from_a_run(measurement):
         source += f" ({file_format})"
     rows = [
         ("Serial number", cut_short(str(attrs.get("antenna_serial", "")), _LENGTHS["name"])),

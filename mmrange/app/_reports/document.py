@@ -95,6 +95,8 @@ class Verdict:
 class DataSheet:
     """The first page. Each of its texts and lists is bounded, so that it fits on one page."""
 
+    kind: str
+    """It calls itself a measurement's report only if the data is known to be measured."""
     title: str
     notes: str
     details: Rows

@@ -46,7 +46,7 @@ def read_photo(path: Path) -> Picture:
 
 def _pixels_of(path: Path) -> "Image":
     """The first frame in RGBA: upright, no larger than print needs, and without metadata."""
-    from PIL import Image, ImageOps
+    from PIL import Image, ImageOps, UnidentifiedImageError
 
     head = read_bytes(path, 1024)
     too_large = InputError(
@@ -63,7 +63,7 @@ def _pixels_of(path: Path) -> "Image":
             pixels = _in_rgba(opened)
     except Image.DecompressionBombError:
         raise too_large from None
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         if b"<svg" in head or path.suffix.lower() in (".svg", ".pdf", ".eps"):
             problem = f"{path} is a drawing, which may hold scripts and links to other files"
             raise InputError(problem, remedy=f"export it as PNG, about {_LONGEST_SIDE} pixels wide") from None

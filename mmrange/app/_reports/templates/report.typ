@@ -106,7 +106,7 @@
     column-gutter: 1.5em,
     align: bottom,
     {
-      block(below: 0.9em, text(size: 0.85em, tracking: 0.12em, fill: quiet)[MEASUREMENT REPORT])
+      block(below: 0.9em, text(size: 0.85em, tracking: 0.12em, fill: quiet, upper(sheet.kind)))
       set par(leading: 0.4em)
       text(size: if sheet.title.clusters().len() > 40 { 1.5em } else { 2.1em }, weight: "bold", fill: navy, sheet.title)
     },
@@ -202,7 +202,10 @@
       fill: (x, y) => if y < 2 { tint },
       table.header(
         ..columns.map(column => text(fill: navy, column.label)),
-        ..columns.map(column => text(fill: quiet)[#column.unit #signs(column.remarks)]),
+        ..columns.map(column => text(fill: quiet, {
+          let letters = of("note", column.remarks).map(linked-sign).join(",")
+          [#column.unit #text(size: 0.8em, baseline: -0.3em, letters) #signs(of("warning", column.remarks))]
+        })),
       ),
       ..data.printed_rows.map(row => columns.map(column => cell(column, row))).flatten(),
     )
@@ -254,13 +257,14 @@
   }
   for (title, rows) in each.settings {
     heading(level: 2, title)
-    text(size: 0.92em, pairs(rows, label-width: 15em))
+    let is-long = rows.len() > 20 or rows.flatten().join().len() > 2000
+    block(breakable: is-long, above: 0.6em, text(size: 0.92em, pairs(rows, label-width: 15em)))
   }
 }
 
 // ---- The document
 
-#set document(title: report.title + " – measurement report", author: report.author, keywords: ("mmrange",))
+#set document(title: report.title + " – " + lower(sheet.kind), author: report.author, keywords: ("mmrange",))
 #set text(font: "DejaVu Sans", size: 8.5pt, fill: rgb("#1c2430"), lang: "en")
 #set page(
   paper: if report.paper == "letter" { "us-letter" } else { "a4" },
@@ -268,7 +272,7 @@
   header: context if here().page() > 1 {
     let letters = sheet.title.clusters()
     let name = if letters.len() > 45 { letters.slice(0, 45).join() + "…" } else { sheet.title }
-    let kind = if sheet.simulated != "" { text(fill: amber)[Simulated data] } else [Measurement report]
+    let kind = if sheet.simulated != "" { text(fill: amber)[Simulated data] } else { sheet.kind }
     block(stroke: (bottom: rule), inset: (bottom: 0.6em), small(grid(columns: (1fr, auto), name, kind)))
   },
   footer: context align(right, small[Page #here().page() of #counter(page).final().first()]),
@@ -282,6 +286,7 @@
   }),
 )
 #show heading.where(level: 2): it => block(above: 1.5em, below: 0.8em, sticky: true, text(size: 9pt, it.body))
+#show regex("--[a-z][a-z-]{0,30}"): box
 #set figure(gap: 0.3em)
 #show figure: set block(spacing: 1.4em)
 #show figure.caption: it => align(left, small[*Figure #context it.counter.display().* #it.body])
