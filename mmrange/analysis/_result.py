@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from mmrange.analysis._blocks import in_blocks, stacked
 from mmrange.analysis._registry import description_of
+from mmrange.data._blocks import in_blocks, stacked
 from mmrange.data._findings import Finding, among, distinct
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated, with_findings
 from mmrange.data._transformed import INVALID

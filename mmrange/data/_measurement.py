@@ -191,9 +191,8 @@ def frequency_columns(have_hz: NDArray[np.float64], wanted_hz: Sequence[float], 
 
 def mean_trace(traces: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """The rms magnitude with the mean's phase, so that phase drift costs no level."""
-    mean: NDArray[np.complex128] = np.sqrt(np.mean(np.abs(traces) ** 2, axis=0)) * np.exp(
-        1j * np.angle(traces.sum(axis=0))
-    )
+    power = sum(np.einsum("t...,t...->...", part, part) for part in (traces.real, traces.imag)) / len(traces)
+    mean: NDArray[np.complex128] = np.sqrt(power) * np.exp(1j * np.angle(traces.sum(axis=0)))
     return mean
 
 

@@ -47,8 +47,9 @@ class Region(NamedTuple):
 
     def holds(self, theta_deg: Real, margin_deg: float = 0.0) -> Mask:
         """Over (sample, frequency)."""
-        inside: Mask = np.abs(theta_deg[:, None] - self.middle_deg) <= self.reach_deg + margin_deg + 1e-6
-        return inside
+        middles_deg, middle_of = np.unique(self.middle_deg, return_inverse=True)
+        inside: Mask = np.abs(theta_deg[:, None] - middles_deg) <= self.reach_deg + margin_deg + 1e-6
+        return inside.take(middle_of, axis=1)
 
     def ever_holds(self, theta_deg: Real, margin_deg: float = 0.0) -> Mask:
         """Over the samples: whether each is fitted at any frequency."""
@@ -61,7 +62,8 @@ def fitted_directions(
     """The cone about the axis, unless the half-power beam lies outside it. It adds to `findings`."""
     power = field.power()
     outside = power[field.theta_deg <= theta_max_deg + 1e-6].max(axis=0) < power.max(axis=0) / 2
-    middle_deg = np.where(outside, field.theta_deg[power.argmax(axis=0)], 0)
+    middle_deg = np.zeros(outside.size)
+    middle_deg[outside] = field.theta_deg[power[:, outside].argmax(axis=0)]
     if outside.any():
         message = (
             f"The beam lies beyond θ = {theta_max_deg:g}°{where(frequency_hz, outside)}, so the directions within "

@@ -199,7 +199,8 @@ def _at_peak(beam: JudgedBeam, names: tuple[str, str]) -> _Figures:
     vectors = np.where(between[:, None], vectors, power.components[columns, samples])
     theta_deg = np.where(between, theta_deg, field.theta_deg[samples])
     phi_deg = np.where(between, phi_deg, field.phi_deg[samples])
-    tops = replace(field.take(samples), theta_deg=theta_deg, phi_deg=phi_deg, partly_paired=False)
+    tops = field.at_frequencies(np.s_[:1]).take(samples)
+    tops = replace(tops, theta_deg=theta_deg, phi_deg=phi_deg, partly_paired=False)
     figures = _figures_of(with_components(tops, vectors[:, :, None]), names)
     return figures.without(np.any(field.unmeasured(), axis=0)[samples])
 

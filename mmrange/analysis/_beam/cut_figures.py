@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrange.analysis._beam.lobe_rules import stands_out, with_null_filled
-from mmrange.analysis._blocks import stacked_each
 from mmrange.analysis._field.grid import is_hole
 from mmrange.analysis._result import FLOOR_DB, Index, Real
+from mmrange.data._blocks import stacked_each
 
 HALF_POWER_DB = 10 * math.log10(2)
 _THROUGH_TWINS_DB = 2.0  # A cut that stays lower passes beside the twins, and its lobes are its own.

@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.cuts import planes_deg
 from mmrange.analysis._field.field import Field, groups, unit_vectors
 from mmrange.analysis._field.interpolation import Surface, angles_of, on_lone_rings, smooth_components
@@ -19,6 +18,7 @@ from mmrange.analysis._result import (
     Real,
     real_product,
 )
+from mmrange.data._blocks import stacked
 
 _DARK = 1e-12  # of the peak power
 _AS_HIGH = 0.98  # of the peak power

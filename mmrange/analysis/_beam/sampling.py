@@ -4,8 +4,8 @@ import numpy as np
 
 from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._beam.reading import Reading
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._result import Index, Mask, Real, decibels
+from mmrange.data._blocks import stacked
 
 _FEWEST_SAMPLES = 2.12  # as in a Gaussian beam whose half-power width is 1.45 steps
 _FEWEST_STEPS_OF_POWER = 2.5  # to a beamwidth, at which the steps are about λ / 2D

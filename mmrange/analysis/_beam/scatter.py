@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from mmrange.analysis._beam.power_surface import PowerSurface
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.outskirts import runs_of_seven
 from mmrange.analysis._result import (
     Index,
     Mask,
     Real,
 )
+from mmrange.data._blocks import stacked
 
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 _FOURTH_DIFFERENCE = np.array([0, 1, -4, 6, -4, 1, 0]) / math.sqrt(70)

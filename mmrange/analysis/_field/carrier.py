@@ -6,10 +6,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.phase_fit import Sphere
 from mmrange.analysis._result import Complex, Real, power_of
+from mmrange.data._blocks import stacked
 
 # Roughness is about 1 - cos of the phase step between neighbours.
 _SMOOTH = 0.01

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, where
+from mmrange.data._blocks import stacked
 from mmrange.data._findings import Finding, warning
 from mmrange.data._measurement import has_phase
 from mmrange.data._units import SPEED_OF_LIGHT

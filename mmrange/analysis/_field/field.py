@@ -8,7 +8,6 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._blocks import stacked, stacked_each
 from mmrange.analysis._catalogue.shared import correction_choice
 from mmrange.analysis._field import co_polar, figure_keys
 from mmrange.analysis._field.contradictions import Contradictions
@@ -16,6 +15,7 @@ from mmrange.analysis._field.shadow import sectors_of, shadowed
 from mmrange.analysis._result import Complex, Index, Mask, Real, decibels
 from mmrange.analysis._sharing import shared
 from mmrange.data import _transformed
+from mmrange.data._blocks import stacked, stacked_each
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, has_phase, refuse_planar_scan, require, source_of

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mmrange.analysis._blocks import stacked_each
 from mmrange.analysis._field.carrier import Carrier
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.grid import Grid
@@ -17,6 +16,7 @@ from mmrange.analysis._field.lattice import Lattice, lattice_of
 from mmrange.analysis._field.mesh import Mesh, distinct_pairs
 from mmrange.analysis._field.stencils import SAME_DEG, WIDEST_PHI_DEG, RingStencils, Terms
 from mmrange.analysis._result import Complex, Index, Mask, Real, real_product
+from mmrange.data._blocks import stacked_each
 
 _USUAL_POINTS = 6
 _FULL_RING = 360 / WIDEST_PHI_DEG

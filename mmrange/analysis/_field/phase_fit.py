@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._blocks import in_blocks
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._result import Complex, Index, Real, figure, phasor
+from mmrange.data._blocks import in_blocks
 from mmrange.data._history import steps_of
 from mmrange.data._units import SPEED_OF_LIGHT
 

@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._blocks import stacked_each
 from mmrange.analysis._preparation.visits import Steps
 from mmrange.analysis._result import Index, Real
+from mmrange.data._blocks import stacked_each
 
 Cause = Literal["drift", "scatter", "noise", "flank"]
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._result import Complex, Real
+from mmrange.data._blocks import stacked
 from mmrange.data._measurement import has_phase
 from mmrange.data._polarization import SECOND_SHARE, SECOND_TIME
 

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.noise import flown_errors
 from mmrange.analysis._result import Complex, Index, Mask, Real, mean_power
+from mmrange.data._blocks import stacked
 from mmrange.data._eirp import NOISE_FLOOR
 from mmrange.data._states import POINTS_BEFORE, states_of
 

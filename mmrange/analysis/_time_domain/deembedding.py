@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._blocks import in_blocks, stacked
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.components import chosen_component
 from mmrange.analysis._field.contradictions import arrival_s
@@ -23,6 +22,7 @@ from mmrange.analysis._time_domain.gate import direct_delay_s, time_gate
 from mmrange.analysis._time_domain.gate_checks import can_gate, edge_zone, require_short_delay
 from mmrange.analysis._time_domain.ripple import with_ripple
 from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_about, with_hidden_path
+from mmrange.data._blocks import in_blocks, stacked
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import is_simulated

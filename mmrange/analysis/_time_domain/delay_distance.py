@@ -9,11 +9,11 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from mmrange.analysis._blocks import stacked
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._result import Complex, Real
+from mmrange.data._blocks import stacked
 
 _STEEPER_SKIRTS = 2.5  # of a real aperture, against the Gaussian beam that has its top
 _TOPS = 8  # samples

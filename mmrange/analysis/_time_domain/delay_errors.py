@@ -7,13 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from mmrange.analysis._blocks import stacked, stacked_each
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._result import Complex, Mask, Real, where
 from mmrange.analysis._time_domain.gate import edge_hz, gate_shape, time_gate
 from mmrange.analysis._time_domain.gate_checks import edge_zone, gate_limits
 from mmrange.analysis._time_domain.separation import Separation, held_back
 from mmrange.analysis._time_domain.shared_response import strong_traces
+from mmrange.data._blocks import stacked, stacked_each
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import command, option
@@ -61,14 +61,11 @@ class Judge:
     def judge_noise(self, error_s: Real, remedy: str) -> None:
         """Noise spoils each delay on its own, so while the peak has one nearly everywhere, the rest are withheld."""
         # Of thousands of delays, a few exceed the bound. Such a one stands out from its neighbours.
-        marginal = error_s > _MARGINAL * self.tolerance_s
-        rows, columns = np.nonzero(marginal & (error_s <= self.tolerance_s))
-        neighbours = np.pad(np.arange(self.frequency_hz.size), 3, mode="reflect")[
-            columns[:, None] + np.arange(7)
-        ]
-        usual_s = np.sort(self._delay_s[rows[:, None], neighbours])[:, 3]
-        apart_s = np.abs(self._delay_s[rows, columns] - usual_s)
-        self.unsure[rows, columns] |= apart_s > _MARGINAL * self.tolerance_s[rows, columns]
+        margin_s = _MARGINAL * self.tolerance_s
+        marginal = (error_s > margin_s) & (error_s <= self.tolerance_s)
+        if marginal.any():
+            is_apart = stacked(lambda rows: _stands_out(self._delay_s[rows], margin_s[rows]), *margin_s.shape)
+            self.unsure |= marginal & is_apart
         beyond = error_s > self.tolerance_s
         if beyond[self._strongest].mean() > _FEW or not self.fails(error_s):
             self.judge(error_s, "noisy-delay", "Noise", remedy)
@@ -105,6 +102,17 @@ class Judge:
         near_on_axis = (error_s > _MARGINAL * self.tolerance_s)[self.shown].any()
         keys = [key for key in DELAYS if key not in on_axis or near_on_axis]
         self.findings.append(warning(code, message, keys))
+
+
+def _stands_out(delay_s: Real, margin_s: Real) -> Mask:
+    """Where a delay is more than the margin from the median of the seven about it, and so from four to one side."""
+    neighbours_s = sliding_window_view(np.pad(delay_s, ((0, 0), (3, 3)), mode="reflect"), 7, axis=1)
+    above, below = np.zeros((2, *delay_s.shape), np.int8)
+    for place in range(7):
+        apart_s = delay_s - neighbours_s[..., place]
+        above += apart_s > margin_s
+        below += apart_s < -margin_s
+    return np.maximum(above, below) >= 4
 
 
 class Differences(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from mmrange.analysis._blocks import in_blocks
 from mmrange.analysis._result import Complex, Real
 from mmrange.analysis._time_domain.delay_profile import DelayProfile
+from mmrange.data._blocks import in_blocks
 
 _LONGEST = 850  # frequencies in one filter, whose cost grows with their cube
 _ROUNDS = 4

@@ -1,6 +1,7 @@
 """Which analyses a report holds, and running them."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import xarray as xr
 from mmrange.analysis._antenna.compare import COMPARE
 from mmrange.analysis._antenna.near_and_far import NEAR_FIELD, near_field
 from mmrange.analysis._antenna.pattern import PATTERN
+from mmrange.analysis._antenna.phase_center import PHASE_CENTER
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH, TRANSFORMING, idle_options
 from mmrange.analysis._catalogue.shared import CORRECT, GATING, TO_GAIN
@@ -18,7 +20,9 @@ from mmrange.analysis._registry import analyses as every_analysis
 from mmrange.analysis._running import analyses_for_report, run
 from mmrange.analysis._sharing import sharing_steps
 from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
+from mmrange.analysis._time_domain.group_delay import GROUP_DELAY
 from mmrange.analysis._transforming import Inputs, with_transform
+from mmrange.data._blocks import meanwhile
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import source_of
 from mmrange.data._states import has_several_states, require_one_state
@@ -27,6 +31,8 @@ from mmrange.procedures._events import Listener, Phase, counting, ignore
 Arguments = Mapping[str, Any]
 Results = Mapping[Analysis, xr.Dataset | InputError]
 """Each analysis's result, or the reason why the measurement cannot give it."""
+
+_LARGE_SCAN = 1_000_000  # values of S21. With fewer, two threads would mostly wait for Python's lock.
 
 
 @sharing_steps()
@@ -58,18 +64,30 @@ def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listen
             if each in analyses or (each.takes_far_field and each in of_far_field)
         ]
     results: dict[Analysis, xr.Dataset | InputError] = {}
-    for analysis in analyses:
-        listener(Phase(f"Analysing: {analysis.title}"))
-        if far_fields:
-            results[analysis] = far_fields.attempt(analysis, raw)
-        else:
-            results[analysis] = _attempt(analysis, raw if analysis.judges_range else measurement, arguments)
+    aside = [] if far_fields else _worth_a_thread(analyses, measurement)
+    with meanwhile({each: partial(_attempt, each, measurement, arguments) for each in aside}) as awaited:
+        for analysis in analyses:
+            listener(Phase(f"Analysing: {analysis.title}"))
+            if analysis in awaited:
+                results[analysis] = awaited[analysis]()
+            elif far_fields:
+                results[analysis] = far_fields.attempt(analysis, raw)
+            else:
+                results[analysis] = _attempt(
+                    analysis, raw if analysis.judges_range else measurement, arguments
+                )
     _require_a_result(results)
     if "compare" in arguments and far_fields:
         results[COMPARE] = _comparison(*far_fields.for_comparison())
     elif "compare" in arguments:
         results[COMPARE] = _comparison(measurement, arguments)
     return results
+
+
+def _worth_a_thread(analyses: list[Analysis], measurement: xr.Dataset) -> list[Analysis]:
+    """The analyses of the phase need no beam, so on a large scan they run while that is read."""
+    is_large = "s21" in measurement and measurement["s21"].size >= _LARGE_SCAN
+    return [each for each in (GROUP_DELAY, PHASE_CENTER) if is_large and each in analyses]
 
 
 class _FarFields:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrange.data._blocks import in_blocks
 from mmrange.data._flights import series
 from mmrange.data._flights.jumps import Jump, find_jump
 from mmrange.data._flights.records import Complex, Index, Real, Timing
@@ -18,7 +19,6 @@ from mmrange.data._spread import evenly_spread
 
 _PILOTS = 7
 _FIRST_NOISE_SHARE = 1e-9
-_FREQUENCIES_AT_ONCE = 16  # so that their matrices stay in the processor's cache
 _CLEAR_DRIFT = 30.0  # a χ² of three figures
 _MOST_DRIFT = 0.2  # nepers or radians in one flight; more is a fault, which the residual should show
 _MOST_LEVERAGE = 0.99
@@ -71,18 +71,26 @@ def resample(samples: Samples, timing: Timing, frequency_hz: Real, columns: Inde
     s21 = np.empty((targets_deg.size, columns.size), complex)
     left_power = np.empty(columns.size)
     orders = np.asarray(flight.orders)[columns]
-    for order in np.unique(orders).tolist():
+
+    def fit(places: Index, order: int) -> None:
+        """Fill in these of the `columns`, whose series have the same order."""
         at_targets = series.terms(np.radians(targets_deg), order)
-        alike = np.flatnonzero(orders == order)
-        for first in range(0, alike.size, _FREQUENCIES_AT_ONCE):
-            places = alike[first : first + _FREQUENCIES_AT_ONCE]
-            chosen = columns[places]
+        weights = series.weights_of(order, samples.smear_rad)
+
+        def fit_block(block: slice) -> None:
+            own = places[block]
+            chosen = columns[own]
             angles = samples.angles(timing, chosen)
             values = samples.s21[chosen] / pilots.drift(chosen, angles.time_s)
-            design = series.terms(angles.angle_rad, order, samples.smear_rad)
-            coefficients = series.fitted(design, values, noise_share[places])
-            left_power[places] = power(values - series.times(design, coefficients)).sum(axis=1)
-            s21[:, places] = (series.times(at_targets, coefficients) * pilots.drift(chosen, time_s)).T
+            design = series.weighted_terms(angles.angle_rad, weights)
+            coefficients = series.fitted(design, values, noise_share[own])
+            left_power[own] = power(values - series.times(design, coefficients)).sum(axis=1)
+            s21[:, own] = (series.times(at_targets, coefficients) * pilots.drift(chosen, time_s)).T
+
+        in_blocks(fit_block, places.size, weights.size // 4)
+
+    for order in np.unique(orders).tolist():
+        fit(np.flatnonzero(orders == order), order)
     s11 = np.array([np.asarray(samples.sweeps[sweep].s11)[columns] for sweep in nearest.tolist()])
     spare = np.maximum(np.interp(columns, doubts.columns, doubts.spare), 1e-3)
     return Resampled(s21, s11.reshape(s21.shape), time_s, peak_power, left_power / spare, doubts)

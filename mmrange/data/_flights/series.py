@@ -17,15 +17,25 @@ TINY = 1e-300
 
 def terms(angle_rad: Real, order: int, smear_rad: Real | None = None) -> Real:
     """The terms at each angle, along a new last axis. `smear_rad` is the angle that each sample averages over."""
-    powers = np.empty((*angle_rad.shape, order + 1), complex)
-    powers[..., 0] = 1
-    powers[..., 1:] = np.exp(1j * angle_rad)[..., None]
-    np.cumprod(powers, axis=-1, out=powers)
+    return weighted_terms(angle_rad, weights_of(order, smear_rad))
+
+
+def weights_of(order: int, smear_rad: Real | None) -> Real:
+    """The amplitude of each term, which a smear lessens for each sample on its own."""
     weights = np.append(1.0, np.full(order, math.sqrt(2)))
     if smear_rad is not None:
         weights = weights * np.sinc(np.outer(smear_rad, np.arange(order + 1)) / (2 * np.pi))
+    return np.repeat(weights, 2, axis=-1)
+
+
+def weighted_terms(angle_rad: Real, weights: Real) -> Real:
+    """As `terms`, with the `weights_of` an order."""
+    powers = np.empty((*angle_rad.shape, weights.shape[-1] // 2), complex)
+    powers[..., 0] = 1
+    powers[..., 1:] = np.exp(1j * angle_rad)[..., None]
+    np.cumprod(powers, axis=-1, out=powers)
     values: Real = powers.view(float)
-    values *= np.repeat(weights, 2, axis=-1)
+    values *= weights
     return values
 
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._blocks import in_blocks, stacked, stacked_each
 from mmrange.analysis._result import (
     Complex,
     Index,
@@ -20,6 +19,7 @@ from mmrange.analysis._result import (
     power_of,
     real_product,
 )
+from mmrange.data._blocks import in_blocks, stacked, stacked_each
 
 _BANDS = np.array([0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.46, 0.6, 0.75, 0.9])
 """As shares of the highest angular frequency that the step can hold."""

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mmrange.analysis._blocks import in_blocks
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import fold, groups, unit_vectors
 from mmrange.analysis._preparation.joints.passes import Points
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, finite_power
+from mmrange.data._blocks import in_blocks
 
 _SHARE = 0.5
 _LEVEL_DB = _SHARE * tolerances.LEVEL_DB

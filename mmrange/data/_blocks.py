@@ -3,7 +3,8 @@
 The blocks depend only on the size of the work, so a result does not depend on the number of cores.
 """
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from mmrange.data._blas_threads import one_blas_thread
 from mmrange.data._cores import cores
 
+_Key = TypeVar("_Key")
 _Part = TypeVar("_Part")
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -60,3 +62,23 @@ def stacked_each(
 def stacked(work: Callable[[slice], _Array], count: int, width: int) -> _Array:
     """As `stacked_each`, for work that gives one array."""
     return cast(_Array, stacked_each(lambda block: [work(block)], count, width)[0])
+
+
+@contextlib.contextmanager
+def meanwhile(jobs: Mapping[_Key, Callable[[], _Part]]) -> Iterator[dict[_Key, Callable[[], _Part]]]:
+    """Do these jobs in their order on a second thread, while the block does others.
+
+    It gives for each a function that waits for its result, or raises its error. With one core, that does the job.
+    If the block fails or is stopped, the job at hand runs to its end unheeded, and the rest are dropped.
+    """
+    if not jobs or cores() == 1:
+        yield dict(jobs)
+        return
+    thread = ThreadPoolExecutor(1)
+    try:
+        with one_blas_thread():
+            futures = {key: thread.submit(copy_context().run, job) for key, job in jobs.items()}
+            yield {key: future.result for key, future in futures.items()}
+            thread.shutdown()
+    finally:
+        thread.shutdown(wait=False, cancel_futures=True)
