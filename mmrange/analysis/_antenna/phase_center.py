@@ -92,7 +92,7 @@ def phase_center(
         f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre",
         remedy=f"measure at least one cut, or raise {option('theta_max_deg')}",
     )
-    if not whole.power().any(axis=1)[whole.theta_deg <= theta_max_deg + 1e-6].any():
+    if not whole.power()[whole.theta_deg <= theta_max_deg + 1e-6].any():
         raise too_few
     findings = list(whole.findings)
     region = fitted_directions(whole, theta_max_deg, frequency_hz, findings)

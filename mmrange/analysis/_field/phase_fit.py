@@ -265,9 +265,10 @@ class _Problems(NamedTuple):
 def _refined(sphere: Sphere, problems: _Problems, starts_m: Real) -> list[Fit]:
     """Gauss-Newton, on the folded phase. Each fit takes steps until its own have settled."""
     centers_m = starts_m.copy()
-    left_rad = np.empty(problems.phase_rad.shape)
-    slopes = np.empty((len(left_rad), problems.basis.shape[2], left_rad.shape[1]))
-    moving = np.arange(len(centers_m))
+    count, samples = problems.phase_rad.shape
+    left_rad = np.empty((count, samples))
+    slopes = np.empty((count, problems.basis.shape[2], samples))
+    moving = np.arange(count)
     for _ in range(30):
         phase_rad, weights, basis, k = (each[moving] for each in problems)
         path_m, gradient = sphere.models(centers_m[moving])

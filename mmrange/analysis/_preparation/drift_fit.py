@@ -48,7 +48,7 @@ class _Term(NamedTuple):
 
 def _inverse_and_logarithm(matrices: Real) -> tuple[Real, Real]:
     """The inverse of each, and the logarithm of its determinant."""
-    return np.linalg.inv(matrices), np.linalg.slogdet(matrices)[1]
+    return np.asarray(np.linalg.inv(matrices), float), np.linalg.slogdet(matrices)[1]
 
 
 class _Solution:

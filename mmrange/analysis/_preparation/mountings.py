@@ -131,7 +131,12 @@ class _Mountings:
         theta_deg = self._points.theta_deg[self._points.usable]
         measurement = self._measurement
         on_other_axes = "az_deg" in measurement or "u" in measurement or THETA_IS_NO_AXIS in measurement.attrs
-        return self._from_range and not on_other_axes and np.unique(theta_deg).size > 3 and self._peak.any()
+        return (
+            self._from_range
+            and not on_other_axes
+            and np.unique(theta_deg).size > 3
+            and bool(self._peak.any())
+        )
 
     def _found_zero(self) -> Angle:
         """That of the hook offset nearest zero. Another offset shows it if that has negative θ, or holds the pole."""

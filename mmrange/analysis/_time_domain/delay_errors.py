@@ -112,7 +112,8 @@ def _stands_out(delay_s: Real, margin_s: Real) -> Mask:
         apart_s = delay_s - neighbours_s[..., place]
         above += apart_s > margin_s
         below += apart_s < -margin_s
-    return np.maximum(above, below) >= 4
+    stands_out: Mask = np.maximum(above, below) >= 4
+    return stands_out
 
 
 class Differences(NamedTuple):

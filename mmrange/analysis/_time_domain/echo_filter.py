@@ -69,10 +69,11 @@ def estimate_echoes(traces: Complex, profile: DelayProfile, staying: Real) -> Ec
             )
 
     in_blocks(filter_block, len(traces), count // 4)  # A product of matrices gains from larger blocks.
-    found_echoes = Echoes(echoes, staying_echoes, doubt)
     largest = float(np.abs(echoes[:, count // 5 : count - count // 5]).max())
-    in_blocks(lambda rows: _keep_trusted(*(each[rows] for each in found_echoes), largest), *traces.shape)
-    return found_echoes
+    in_blocks(
+        lambda rows: _keep_trusted(echoes[rows], staying_echoes[rows], doubt[rows], largest), *traces.shape
+    )
+    return Echoes(echoes, staying_echoes, doubt)
 
 
 def _keep_trusted(echoes: Complex, staying: Complex, doubt: Real, largest: float) -> None:

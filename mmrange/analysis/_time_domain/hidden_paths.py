@@ -200,8 +200,9 @@ def _path_in(trace: Complex, resonant: Complex, cells: Real, waves: Complex) -> 
 
 def _fewest_paths(fit: _Fit, paths: Complex, enough: float, most: int) -> tuple[list[int], Real]:
     """Those of (path, frequency) that leave less than `enough` energy of a fit's rest, and their amplitudes."""
-    paths = paths - (paths @ fit.changes.conj()) @ fit.changes.T
-    energies = (np.abs(paths) ** 2).sum(axis=1) + 1e-9
+    explained = (paths @ fit.changes.conj()) @ fit.changes.T
+    paths = np.subtract(paths, explained, out=explained)
+    energies = np.vecdot(paths, paths).real + 1e-9
     rest = fit.rest
     chosen: list[int] = []
     for _ in range(most):

@@ -78,7 +78,6 @@ def separate(
         staying = 0 * profile.cells if passes is None else passes(profile.cells)
         found = estimate_echoes(scaled, profile, staying)
         ideal = without_echoes = traces - scale * found.echoes
-        passed = np.zeros(traces.shape)
         if passes is not None:
             ideal = without_echoes + scale * found.staying
             passed = scale * np.abs(found.staying)
@@ -111,9 +110,9 @@ def separate_about(
     bandwidth_hz = float(np.ptp(frequency_hz))
     band = np.linspace(-0.5, 0.5, count)
     shared = resonances(traces, band) * np.exp(-2j * np.pi * band * bandwidth_hz * center_s)
-    shared *= dispersion(traces / shared, band)
+    shared *= dispersion(traces * (1 / shared), band)
     found = separate(
-        traces / shared,
+        traces * (1 / shared),
         frequency_hz,
         Extent(max(reach_s * bandwidth_hz, 1), far_end=passing_beam_cells(traces)),
         passes=None if passes is None else lambda cells: passes(cells / bandwidth_hz),

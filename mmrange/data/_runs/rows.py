@@ -26,7 +26,7 @@ from mmrange.data._runs.tables import (
 
 # A reader takes at most so much at a time, and holds the writer off for no longer.
 _BATCH_ROWS = 256
-_BATCH_SAMPLES = 500_000
+_BATCH_SAMPLES = 32_000
 
 
 class RunRows:

@@ -83,7 +83,7 @@ def _carrier(at_deg: Real, rate: Real) -> Complex:
 
 def _by_band(band: Index) -> list[tuple[int, Index]]:
     """Each band that occurs, with its columns."""
-    return [(number, np.flatnonzero(band == number)) for number in np.flatnonzero(np.bincount(band))]
+    return [(number, np.flatnonzero(band == number)) for number in np.flatnonzero(np.bincount(band)).tolist()]
 
 
 class _Fit(NamedTuple):
@@ -154,7 +154,8 @@ class BandLimited:
     @functools.cached_property
     def roughness(self) -> Real:
         """Over (cut, frequency), the power that is not smooth: noise, strays, and what the step is too coarse for."""
-        return (self._signal * self._noise_share).reshape(self._samples.shape[1:])
+        roughness: Real = self._signal * self._noise_share
+        return roughness.reshape(self._samples.shape[1:])
 
     @functools.cached_property
     def noise(self) -> Real:
