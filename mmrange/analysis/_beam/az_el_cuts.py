@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from mmrange.analysis._beam.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, wrapped
 from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutLevels
@@ -220,7 +220,9 @@ def _between_samples_deg(angle_deg: Real, level_db: Real, sampled_deg: float) ->
         return sampled_deg
     angle_deg, amplitude = angle_deg[is_known], 10 ** (level_db[is_known] / 20)
     is_closed = np.ptp(angle_deg) == 360
-    spline = CubicSpline(angle_deg, amplitude, bc_type="periodic" if is_closed else "not-a-knot")
+    spline = scipy.interpolate.CubicSpline(
+        angle_deg, amplitude, bc_type="periodic" if is_closed else "not-a-knot"
+    )
     fine_deg = np.linspace(angle_deg[0], angle_deg[-1], _FINE_STEPS * level_db.size)
     smooth_deg = float(CutLevels(fine_deg, decibels(spline(fine_deg) ** 2)[None]).width().width_deg[0])
     matters = abs(smooth_deg / sampled_deg - 1) > tolerances.BEAMWIDTH_SHARE / 2

@@ -4,9 +4,9 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
@@ -260,7 +260,9 @@ class _Radar:
         near = np.maximum(nodes - self._biases(nodes).phase_m, nodes / 2)
         at_nodes = self._biases(near)
         biases = np.array([at_nodes.position_m, at_nodes.phase_m])
-        position_m, phase_m = CubicSpline(nodes, biases, axis=1)(measured_m) if nodes.size > 1 else biases
+        position_m, phase_m = (
+            scipy.interpolate.CubicSpline(nodes, biases, axis=1)(measured_m) if nodes.size > 1 else biases
+        )
         variables = {
             "measured_m": column("measured", measured_m, "Measured", "m", "m"),
             "corrected_position_m": column(

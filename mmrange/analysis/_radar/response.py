@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
 from mmrange.analysis._field.field import unit_vectors
@@ -55,7 +55,7 @@ class Response:
         return self.center_hz + self.bandwidth_hz * (np.arange(samples) / samples - 0.5)
 
     def phases(self, frequency_hz: Real, directions: Any = slice(None), derivative: int = 0) -> Real:
-        phases: Real = CubicSpline(self.frequency_hz, self.phase_rad[directions], axis=-1)(
+        phases: Real = scipy.interpolate.CubicSpline(self.frequency_hz, self.phase_rad[directions], axis=-1)(
             frequency_hz, derivative
         )
         return phases

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.figure_keys import BEAM_SHAPE, LOW_LEVELS
@@ -90,7 +90,7 @@ def sampled(stack: PatternStack, shift_deg: Real | float, scale: Real | float) -
         valid &= (at_deg > theta_deg[0] - 1e-6) & (at_deg < theta_deg[-1] + 1e-6) & ~gaps[piece]
         cuts = stack.traces[:, cut].transpose(1, 0, 2)
         value = np.zeros(at_deg.shape, complex)
-        for term in CubicSpline(theta_deg, cuts.reshape(len(cuts), -1)).c:
+        for term in scipy.interpolate.CubicSpline(theta_deg, cuts.reshape(len(cuts), -1)).c:
             value = value * (at_deg - theta_deg[piece]) + np.take_along_axis(term, piece, axis=0)
         traces[:, cut], inside[:, cut] = (
             each.reshape(cuts.shape).transpose(1, 0, 2) for each in (value, valid)

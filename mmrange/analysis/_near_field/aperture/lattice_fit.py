@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from mmrange.analysis._near_field.aperture.picture import phase_ramps
 from mmrange.analysis._near_field.aperture.view import View
@@ -194,7 +195,7 @@ class ArrayFit:
             scaled = np.concatenate(parts).view(float) * mean_pattern / level
             return np.concatenate([scaled, _PULL * (held + changes)])
 
-        best = optimize.least_squares(
+        best = scipy.optimize.least_squares(
             misfit, np.zeros(len(free)), x_scale=0.3, ftol=3e-3, xtol=1e-4, max_nfev=_MOST_STEPS
         )
         return placed(best.x)

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from mmrange.analysis._near_field.plane.raster import Raster
 from mmrange.analysis._near_field.receiver import Receiver
@@ -93,9 +93,10 @@ class Answers:
             answers = np.array(mouth.of_a_point(theta_rad), complex)
             sines = np.linspace(0, 1, _ANSWERS_FROM_ZERO_TO_90)
             self._of_mouth = [
-                CubicSpline(sines, along(sines, frequency_hz)) for along in (mouth.along_e, mouth.along_h)
+                scipy.interpolate.CubicSpline(sines, along(sines, frequency_hz))
+                for along in (mouth.along_e, mouth.along_h)
             ]
-        self._spline = CubicSpline(theta_rad, answers, axis=1)
+        self._spline = scipy.interpolate.CubicSpline(theta_rad, answers, axis=1)
 
     def left_out(self, theta_rad: Real) -> Real:
         """The rms of that part of a pattern which is not divided out, against its axis."""
