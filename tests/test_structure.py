@@ -167,3 +167,9 @@ def test_every_option_in_a_message_exists_on_the_command_line_and_in_python(tree
         for keyword in inspect.signature(each).parameters
     }
     assert mentioned - keywords == set()
+
+
+def test_messages_know_the_flag_of_every_parameter_of_an_analysis():
+    """One that does not follow from its name is entered in `app/_console/wording.py`."""
+    flags = {parameter.name: parameter.option for parameter in reversed(every_parameter())}
+    assert {name: flag_of(name) for name in flags} == flags

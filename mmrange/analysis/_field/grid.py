@@ -1,7 +1,7 @@
 """Sampled directions as a θ-φ grid that knows which part of the sphere they cover."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mmrange.analysis._result import Index, Mask, Real
 
@@ -48,9 +48,9 @@ def _interpolate(known: Real, wanted: Real, *, closed: bool) -> tuple[_Terms, Ma
     return terms, joined[below]
 
 
-def _matrix(terms: list[_Terms], shape: tuple[int, int]) -> sparse.csr_array:
+def _matrix(terms: list[_Terms], shape: tuple[int, int]) -> "scipy.sparse.csr_array":
     rows, columns, weights = (np.concatenate(part) for part in zip(*terms, strict=True))
-    return sparse.csr_array((weights, (rows, columns)), shape=shape)
+    return scipy.sparse.csr_array((weights, (rows, columns)), shape=shape)
 
 
 class Grid:
@@ -66,11 +66,11 @@ class Grid:
         self.theta_joined = np.zeros(self.shape, bool)
         self._poles: dict[int, Index] = {}
         along_phi = self._fill_along_phi(ring, phi_deg)
-        self.fill = sparse.csr_array(self._fill_along_theta(along_phi) @ along_phi)
+        self.fill = scipy.sparse.csr_array(self._fill_along_theta(along_phi) @ along_phi)
         """From samples to cells."""
         self.known: Mask = (np.diff(self.fill.indptr) > 0).reshape(self.shape)
 
-    def _fill_along_phi(self, ring: Index, phi_deg: Real) -> sparse.csr_array:
+    def _fill_along_phi(self, ring: Index, phi_deg: Real) -> "scipy.sparse.csr_array":
         """The matrix from the samples to the cells of their rings. It sets `phi_joined` and the poles."""
         rings, columns = self.shape
         terms: list[_Terms] = []
@@ -88,7 +88,7 @@ class Grid:
                 terms.append((row * columns + cell, samples[sample], weight))
         return _matrix(terms, (rings * columns, phi_deg.size))
 
-    def _fill_along_theta(self, along_phi: sparse.csr_array) -> sparse.csr_array:
+    def _fill_along_theta(self, along_phi: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
         """The matrix from the cells that the rings fill to all cells. It sets `theta_joined`."""
         rings, columns = self.shape
         terms: list[_Terms] = []

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fresnel
+import scipy
 
 from mmrange.analysis._result import Real, decibels
 from mmrange.data._errors import InputError
@@ -74,7 +74,9 @@ def horn_gain_dbi(horn: Horn, frequency_hz: Real) -> Real:
     apex_e = horn.length_m * height / (height - horn.waveguide_height_m)
     apex_h = horn.length_m * width / (width - horn.waveguide_width_m)
     spread = np.sqrt(wavelength * apex_h) / width
-    (s_u, c_u), (s_v, c_v) = (fresnel((spread + sign / spread) / math.sqrt(2)) for sign in (1, -1))
-    s_w, c_w = fresnel(height / np.sqrt(2 * wavelength * apex_e))
+    (s_u, c_u), (s_v, c_v) = (
+        scipy.special.fresnel((spread + sign / spread) / math.sqrt(2)) for sign in (1, -1)
+    )
+    s_w, c_w = scipy.special.fresnel(height / np.sqrt(2 * wavelength * apex_e))
     planes = ((c_u - c_v) ** 2 + (s_u - s_v) ** 2) * (c_w**2 + s_w**2)
     return decibels(8 * math.pi * apex_e * apex_h / (width * height) * planes)

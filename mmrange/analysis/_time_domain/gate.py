@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from mmrange.analysis._result import Complex, Real
 
@@ -35,12 +35,12 @@ def edge_hz(length_s: float) -> float:
 def impulse_response(traces: Complex, size: int, beta: float = 6.0) -> Complex:
     """The response at `size` delays from 0 to 1 / step, through a Kaiser window. A flat unit trace peaks at 1."""
     window = np.kaiser(traces.shape[-1], beta)
-    return fft.ifft(traces * (window / window.sum()).astype(traces.real.dtype), size, norm="forward")
+    return scipy.fft.ifft(traces * (window / window.sum()).astype(traces.real.dtype), size, norm="forward")
 
 
 def direct_delay_s(trace: Complex, step_hz: float) -> float:
     """The delay of a trace's strongest path, modulo 1 / step."""
-    size = fft.next_fast_len(4 * trace.size)
+    size = scipy.fft.next_fast_len(4 * trace.size)
     return float(np.abs(impulse_response(trace, size, 2)).argmax() / (size * step_hz))
 
 
@@ -56,7 +56,7 @@ def time_gate(traces: Complex, step_hz: float, length_s: float, near_s: float | 
     rows = max(_BLOCK // count, 1)
     blocks = [slice(start, start + rows) for start in range(0, len(traces), rows)]
     traces = np.ascontiguousarray(traces, complex)
-    size = fft.next_fast_len(2 * count)
+    size = scipy.fft.next_fast_len(2 * count)
     parts = traces.view(float)
     scale = np.sqrt(np.einsum("pf,pf->p", parts, parts) / count)[:, None] + 1e-300
     scaled_parts = np.multiply(parts, 1 / scale, out=np.empty(parts.shape, np.float32), casting="unsafe")
@@ -96,8 +96,8 @@ class _Gate:
         lag = np.arange(1 - count, count) * length
         kernel = (0.54 * np.sinc(lag) + 0.23 * (np.sinc(lag - 1) + np.sinc(lag + 1))).astype(np.float32)
         self._count = count
-        self._size = fft.next_fast_len(2 * count - 1)
-        self._spectrum = fft.fft(kernel, self._size)
+        self._size = scipy.fft.next_fast_len(2 * count - 1)
+        self._spectrum = scipy.fft.fft(kernel, self._size)
         self._flat = self._convolved(np.ones((1, count), np.complex64)).real
         # What passes the gate is smooth, so a few frequencies show its trend.
         few = np.unique(np.linspace(0, count - 1, min(int(length * count), 500) + 8).round().astype(int))
@@ -131,6 +131,6 @@ class _Gate:
         return gated
 
     def _convolved(self, traces: _Single) -> _Single:
-        spectrum = fft.fft(traces, self._size)
+        spectrum = scipy.fft.fft(traces, self._size)
         spectrum *= self._spectrum
-        return fft.ifft(spectrum, overwrite_x=True)[:, self._count - 1 : 2 * self._count - 1]
+        return scipy.fft.ifft(spectrum, overwrite_x=True)[:, self._count - 1 : 2 * self._count - 1]

@@ -1,6 +1,5 @@
 """How the command line names options and commands."""
 
-import functools
 from typing import ClassVar
 
 from mmrange.data._wording import Command, FrontEnd, Option, Vocabulary
@@ -15,19 +14,30 @@ _IRREGULAR_FLAGS = {
     "sections": "--section",
     "wait": "--no-wait",
 }
-"""Those of the commands. The analyses state their own."""
-
-
-@functools.cache
-def _flags_of_analyses() -> dict[str, str]:
-    from mmrange.analysis._registry import every_parameter
-
-    return {parameter.name: parameter.option for parameter in reversed(every_parameter())}
+"""Those of the commands."""
+_IRREGULAR_FLAGS_OF_ANALYSES = {
+    "antenna_sizes_m": "--antenna-size",
+    "balance": "--no-balance",
+    "center_m": "--aperture-center",
+    "cuts_phi_deg": "--phi",
+    "drift": "--no-drift",
+    "element_grid": "--elements",
+    "elements": "--element",
+    "methods": "--method",
+    "parallax": "--no-parallax",
+    "seen_in": "--from",
+    "stitch": "--no-stitch",
+    "strays": "--stray",
+    "targets": "--target",
+    "terms_db": "--term",
+    "turns": "--rotate",
+}
+"""They stand here again, and a test holds them, since loading every analysis for one word takes half a second."""
 
 
 def flag_of(keyword: str) -> str:
     """The option that stands for a keyword in Python. As a rule it lacks the unit, which its value has."""
-    flag = _IRREGULAR_FLAGS.get(keyword) or _flags_of_analyses().get(keyword)
+    flag = _IRREGULAR_FLAGS.get(keyword) or _IRREGULAR_FLAGS_OF_ANALYSES.get(keyword)
     if flag:
         return flag
     unit = next((each for each in _UNITS if keyword.endswith(each)), "")

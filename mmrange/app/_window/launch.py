@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import importlib
 import os
 import signal
 import sys
@@ -22,6 +23,7 @@ _LIBRARIES = (
     "libxcb-cursor0, libxcb-icccm4, libxcb-keysyms1 and libxcb-shape0"
 )
 
+_WITHOUT_QT = ("mmrange.app._window.services.station", "mmrange.app._api.files.arguments")
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
@@ -54,6 +56,10 @@ def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -
 
     Files that are `named` on the command line are trusted. One that was double-clicked is not.
     """
+    gc.disable()  # from here on, the window collects its own garbage
+    # These come first, since PySide reads the source of every module that is imported after it.
+    for name in _WITHOUT_QT:
+        importlib.import_module(name)
     application = start_qt()
     from mmrange.app._console.closing import stopping_before_the_console_closes
     from mmrange.procedures._trust import trust_file
@@ -64,7 +70,6 @@ def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -
             settings_files.append(range_path)
         for path in settings_files:
             trust_file(path)
-    gc.disable()  # from here on, the window collects its own garbage
     from mmrange.app._window.main_window import MainWindow
 
     window = MainWindow(range_path)

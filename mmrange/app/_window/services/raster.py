@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._result import Real
@@ -44,7 +44,7 @@ def rasters_of(sky: Sky, reach_deg: float, projections: tuple[Projection, ...]) 
 
     A pixel shows the nearest sample where a grid covers the sphere; otherwise there is a dot about each sample.
     """
-    tree = KDTree(_points(sky.theta_deg, sky.phi_deg))
+    tree = scipy.spatial.KDTree(_points(sky.theta_deg, sky.phi_deg))
     look_up = _nearest_on_grid(sky, tree) if sky.grid else _within_dots(tree, reach_deg)
     centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
     rasters = {}
@@ -59,7 +59,7 @@ def rasters_of(sky: Sky, reach_deg: float, projections: tuple[Projection, ...]) 
     return rasters
 
 
-def _nearest_on_grid(sky: Sky, tree: KDTree) -> _LookUp:
+def _nearest_on_grid(sky: Sky, tree: "scipy.spatial.KDTree") -> _LookUp:
     assert sky.grid
     edges_deg, _, cells = sky.cells(np.zeros(sky.theta_deg.size))
     middles = np.broadcast_arrays(sky.grid.theta_deg[:, None], np.arange(360) + 0.5)
@@ -74,7 +74,7 @@ def _nearest_on_grid(sky: Sky, tree: KDTree) -> _LookUp:
     return look_up
 
 
-def _within_dots(tree: KDTree, reach_deg: float) -> _LookUp:
+def _within_dots(tree: "scipy.spatial.KDTree", reach_deg: float) -> _LookUp:
     to_neighbour, _ = tree.query(tree.data[:: 1 + tree.n // 2000], [2])
     smallest, largest = np.radians([reach_deg / 70, reach_deg / 25])
     radius = float(np.clip(0.8 * np.median(to_neighbour), smallest, largest))
