@@ -18,6 +18,8 @@ _PAPER_WIDTH = 112
 """In characters, as are the next two."""
 _WIDEST_COLUMN = 36
 _PADDING = 3
+_MOST_SIGNS = 6
+"""Of warnings and notes in a heading. The section lists them all."""
 _A_WORD = re.compile(r"[^\W\d]{4}")
 
 
@@ -60,7 +62,7 @@ def _thinned(rows: int, count: int) -> str:
 
 
 def _column(shown: Shown, remarks: Remarks) -> Column:
-    stated = remarks.stating(shown.findings)
+    stated = remarks.stating(shown.findings)[:_MOST_SIGNS]
     longest_word = max(map(len, shown.label.split()), default=0)
     heading = max(longest_word, math.ceil(len(shown.label) / 3))
     width = min(max(heading, len(shown.unit), *map(len, shown.cells)), _WIDEST_COLUMN) + _PADDING

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from mmrange.app._api.files.presenting import presentation_parameters
+from mmrange.app._reports.presentation import PLAIN
 from mmrange.app._window.forms.option_form import OptionForm
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import button, column, label, row
@@ -26,6 +27,7 @@ class ReportDialog(Dialog):
         self._entries = entries
         self._then = then
         entries.update({name: self._preferences.get(key, "") for name, key in _REMEMBERED.items()})
+        entries["paper"] = entries["paper"] or PLAIN.paper
         self.form = OptionForm(context, {"Options": presentation_parameters()}, entries)
         buttons = row(
             None,
