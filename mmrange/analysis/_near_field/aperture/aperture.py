@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from mmrange.analysis._catalogue.description import Analysis, ReportSubject
 from mmrange.analysis._catalogue.near_field import TRANSFORM, TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
-from mmrange.analysis._catalogue.shared import CORRECT, theta_max
+from mmrange.analysis._catalogue.shared import COMPONENT, CORRECT, theta_max
 from mmrange.analysis._near_field.aperture.checks import check_elements, check_view
 from mmrange.analysis._near_field.aperture.element_figures import element_facts, element_variables
 from mmrange.analysis._near_field.aperture.elements import elements_of
@@ -323,14 +324,7 @@ APERTURE = Analysis(
             "1",
             "An element is faulty if its error exceeds this share of its excitation.",
         ),
-        Parameter(
-            "component",
-            "--component",
-            "choice",
-            "The field component to use.",
-            choices=COMPONENTS,
-            default="the strongest",
-        ),
+        replace(COMPONENT, choices=COMPONENTS),
         theta_max("Use only the directions within this angle."),
         *TRANSFORM,
     ),
