@@ -229,8 +229,10 @@ class _Graph:
         lower, higher = self._uphill(power, nulls)
         summit = np.arange(self._size)
         summit[lower] = higher
-        while ((further := summit[summit]) != summit).any():
-            summit = further
+        for _ in range(self._size.bit_length()):  # each round doubles the way
+            summit, before = summit[summit], summit
+            if (summit == before).all():
+                break
         return summit
 
     def _dips_along_cuts(self, power: Real, peak: int) -> Real:
