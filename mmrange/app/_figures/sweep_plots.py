@@ -17,6 +17,7 @@ from mmrange.app._figures.style import COLORS, HATCH, at_least
 from mmrange.app._figures.trend_plots import trend
 
 _LINE_STYLES = ("-", "--", ":", "-.")
+_MOST_DOTS = 300
 
 
 def _delay_label(result: xr.Dataset) -> str:
@@ -176,10 +177,11 @@ def draw_spread(figure: FigureBase, result: xr.Dataset) -> None:
 def draw_drift(figure: FigureBase, result: xr.Dataset) -> None:
     time_min = result["visit_time_s"].values / 60
     time, unit = (time_min / 60, "h") if time_min.max() > 180 else (time_min, "min")
+    style = ".-" if time.size <= _MOST_DOTS else "-"
     keys = (("visit_level_db", "Level (dB)", 0.1), ("visit_phase_deg", "Phase (°)", 2))
     for axes, (name, label, span) in zip(figure.subplots(1, 2), keys, strict=True):
         for color, i in zip(COLORS, shown_frequencies(result), strict=False):
-            axes.plot(time, result[name].values[:, i], ".-", color=color, markersize=3, linewidth=0.8)
+            axes.plot(time, result[name].values[:, i], style, color=color, markersize=3, linewidth=0.8)
         axes.set(xlabel=f"Time into the run ({unit})", ylabel=label, xlim=(0, None))
         at_least(axes, span)
     legend(figure, frequency_colors(result))

@@ -8,14 +8,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from numpy.typing import NDArray
 
 from mmrange.analysis._catalogue.panels import Curves, OverFrequency
 from mmrange.analysis._digits import bounds_of, display_unit, error_of
 from mmrange.analysis._display import doubt_mark, shown_frequencies
+from mmrange.analysis._result import Mask
 from mmrange.app._figures.key_figures import unsuited_figures
 from mmrange.app._figures.style import COLORS, Panel, Truth, at_least, is_swept
 
 _HEIGHT_IN = 2.9
+_MOST_MARKERS = 60
 _LEAST_SPAN = {"µm": 20.0, "°": 2.0, "dB": 1.0, "dBi": 1.0, "dBm": 1.0, "ps": 2.0, "%": 10.0}
 _SPREADS = ("_std_", "_error_", "_expanded_")
 
@@ -84,12 +87,13 @@ def _draw_figure(axes: Axes, result: xr.Dataset, name: str, color: str, truth: T
     factor, unit = display_unit(result, name)
     low, high = bounds_of(result[name])
     values = result[name].values.clip(low, high) * factor
-    marker = "o" if frequency_ghz.size <= 60 else None
+    marker = "o" if frequency_ghz.size <= _MOST_MARKERS else None
     label = f"{_long_name(result, name)} {doubt_mark(result, name)}".rstrip()
     axes.plot(frequency_ghz, values, color=color, marker=marker, markersize=3, label=label)
     for beyond, arrow in ((result[name].values > high, "^"), (result[name].values < low, "v")):
         if beyond.any():  # there the curve is only a bound
-            axes.scatter(frequency_ghz[beyond], values[beyond], s=36, color=color, marker=arrow)
+            marked = _first_of_each_stretch(beyond)
+            axes.scatter(frequency_ghz[marked], values[marked], s=36, color=color, marker=arrow)
     if error_name := error_of(result, name):
         error = result[error_name].values * factor
         axes.fill_between(frequency_ghz, values - error, values + error, color=color, alpha=0.2, linewidth=0)
@@ -99,6 +103,13 @@ def _draw_figure(axes: Axes, result: xr.Dataset, name: str, color: str, truth: T
         true_values = truth[name] * factor
         axes.plot(frequency_ghz, true_values, "--", color="black", linewidth=0.9, label="Simulator's truth")
     return unit
+
+
+def _first_of_each_stretch(chosen: Mask) -> NDArray[np.intp]:
+    """The indices of so few chosen samples that their markers stay apart. One that stands alone is among them."""
+    indices = np.flatnonzero(chosen)
+    _, first = np.unique(indices * _MOST_MARKERS // chosen.size, return_index=True)
+    return indices[first]
 
 
 def curve_panels(description: Curves, result: xr.Dataset) -> list[Panel]:

@@ -5,12 +5,14 @@ import io
 import numpy as np
 import pytest
 import typst
+import xarray as xr
 from PIL import Image, ImageFilter
 
 from mmrange import analysis
 from mmrange.app._figures import style
 from mmrange.app._figures.rendering.laying_out import laid_out
 from mmrange.app._figures.result_plots import draw_panels, draw_result, panels_of
+from mmrange.app._figures.trend_plots import trend
 from mmrange.data._findings import warning
 from tests.support.closed_forms import measurement
 from tests.support.lettered import misplaced, texts_in
@@ -107,3 +109,16 @@ def test_an_axis_title_that_is_longer_than_its_figure_is_broken():
     with style.new_figure(9.6, 2, True, doubts) as figure:
         figure.subplots().set_ylabel("Ludwig-3 cross-polar level against the peak (dB)")
     assert misplaced_in(figure) == []
+
+
+def test_a_long_sweep_has_few_marks_of_a_bound_but_keeps_one_that_stands_alone():
+    xpd_db = np.where((np.arange(2001) < 1000) | (np.arange(2001) == 1777), 90.0, 30.0)
+    attributes = {"units": "dB", "at_least": 60.0}
+    result = xr.Dataset(
+        {"xpd_db": ("frequency_hz", xpd_db, attributes)}, {"frequency_hz": 1e9 * np.arange(2001)}
+    )
+    with style.new_figure(9.6, 3, simulated=False) as figure:
+        trend(figure.subplots(), result, "XPD", ["xpd_db"])
+    marked_ghz = figure.axes[0].collections[0].get_offsets()[:, 0]
+    assert 20 < marked_ghz.size <= 60
+    assert marked_ghz[-1] == 1777
