@@ -31,6 +31,12 @@ def shortened(name: str, length: int) -> str:
     return f"{line[: length // 2]}…{line[-((length - 1) // 2) :]}"
 
 
+def width_in_letters(text: str) -> float:
+    """About how many ordinary letters are as wide. M, W and the characters of East Asia are wider."""
+    double = sum(unicodedata.east_asian_width(character) in ("W", "F") for character in text)
+    return len(text) + double + 0.7 * sum(character in "MW" for character in text)
+
+
 @contextlib.contextmanager
 def quiet_font_search() -> Iterator[None]:
     """Keep matplotlib from logging that a font was taken in a weight other than the one asked for."""

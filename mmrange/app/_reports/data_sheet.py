@@ -13,6 +13,7 @@ from mmrange.analysis._antenna.matching import MATCHING
 from mmrange.analysis._limits.judging import WORST_FIRST
 from mmrange.analysis._limits.limits import LIMITS, MARGIN, verdict_json
 from mmrange.analysis._preparation.prepare import PREPARE
+from mmrange.app._figures.lettering import width_in_letters
 from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.result_plots import panels_of
 from mmrange.app._reports.analyses import Arguments, Results, successful
@@ -259,5 +260,4 @@ def _lines_of(sheet: DataSheet) -> int:
         texts += [sheet.verdict.headline * 2, *sheet.verdict.limits]
     if sheet.key_table:
         texts += [sheet.key_table.legend, *map(_widest_cell, sheet.key_table.figures)]
-    widths = [sum(1 if character < "\u2e80" else 2 for character in text) for text in texts]  # CJK is wide
-    return sum(math.ceil(width / _LETTERS_IN_A_LINE) for width in widths)
+    return sum(math.ceil(width_in_letters(text) / _LETTERS_IN_A_LINE) for text in texts)

@@ -18,7 +18,7 @@ from mmrange.analysis._result import Real
 from mmrange.app._figures.charts.chart import INK, LINES, Chart, Curve, Limit, ring_levels
 from mmrange.app._figures.charts.layout import Layout, Legend
 from mmrange.app._figures.charts.readings import fitted
-from mmrange.app._figures.lettering import shortened
+from mmrange.app._figures.lettering import shortened, width_in_letters
 from mmrange.app._figures.style import HATCH
 
 _DASHES: dict[str, Any] = {
@@ -258,7 +258,9 @@ class _Drawing:
         """The fewest that give the fewest rows that fit."""
 
         def letters(columns: int) -> float:
-            longest = [max(map(len, column)) for column in np.array_split(np.array(names), columns)]
+            longest = [
+                max(map(width_in_letters, column)) for column in np.array_split(np.array(names), columns)
+            ]
             return sum(longest) + columns * _KEY_WIDTH / letter_width()
 
         most = max((n for n in range(1, len(names) + 1) if letters(n) <= self._letters), default=1)

@@ -245,7 +245,7 @@
     notes(of("note", each.remarks)),
   ).filter(line => line != none)
   if lines != () {
-    let leads-on = each.absent == "" and lines.len() < 9
+    let leads-on = each.absent == "" and lines.len() < 9 and each.facts.map(str.len).sum(default: 0) < 1500
     block(sticky: leads-on, breakable: not leads-on, text(size: 0.92em, fill: quiet, lines.join(linebreak())))
   }
   if each.key_table != none { key-figures(each.key_table) }
