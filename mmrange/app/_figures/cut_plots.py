@@ -156,7 +156,7 @@ def _legend_columns(figure: FigureBase, names: list[str]) -> int:
     font = FontProperties()
     key_pt = _KEY_WIDTH * font.get_size_in_points()
     widths_pt = np.array([key_pt + text_size_pt(name, font)[0] for name in names])
-    room_pt = figure.bbox.width / figure.dpi * POINTS_PER_INCH
+    room_pt = figure.bbox.width / figure.dpi * POINTS_PER_INCH  # type: ignore[attr-defined]
     for columns in range(min(len(names), _MOST_COLUMNS), 1, -1):
         if sum(column.max() for column in np.array_split(widths_pt, columns)) <= room_pt:
             return columns

@@ -70,8 +70,9 @@ def illustrate(orders: Sequence[Order], formats: Sequence[str], listener: Listen
 
 def warm_up() -> None:
     """Load the fonts and modules that the first figure of a process would otherwise wait for."""
+    level = xr.DataArray([[0.0, 1.0]])
     with new_figure(WIDTH_IN, 3, simulated=True) as figure:
-        figure.colorbar(figure.subplots().pcolormesh([[0, 1]], rasterized=True))
+        figure.colorbar(figure.subplots().pcolormesh(level - level.max(), rasterized=True))
     rendered(figure, ".svg")
 
 

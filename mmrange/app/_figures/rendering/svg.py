@@ -40,6 +40,8 @@ def svg_of(figure: Figure, dpi: float) -> bytes:
 
 
 class _Renderer(RendererSVG):
+    writer: Any
+
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._defined: dict[str, str] = {}
