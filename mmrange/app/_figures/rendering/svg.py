@@ -1,5 +1,8 @@
 """A figure as SVG. Its letters are outlines, so it needs no font, and each text is set once for all figures."""
 
+# matplotlib's renderers have no type annotations.
+# mypy: allow-untyped-calls
+
 import functools
 import io
 from typing import Any, NamedTuple
@@ -34,7 +37,8 @@ def svg_of(figure: Figure, dpi: float) -> bytes:
     text = io.StringIO()
     renderer = _Renderer(width_in * POINTS_PER_INCH, height_in * POINTS_PER_INCH, text, image_dpi=dpi)
     with in_points(figure):
-        figure.draw(MixedModeRenderer(figure, width_in, height_in, dpi, renderer))
+        with_pictures: Any = MixedModeRenderer(figure, width_in, height_in, dpi, renderer)
+        figure.draw(with_pictures)
         renderer.finalize()  # which places the clip paths
     return text.getvalue().encode()
 
