@@ -38,6 +38,7 @@ from mmrange.data._formats.angles.regridding import with_real_angles
 from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.az_el import USUAL, from_az_el
 from mmrange.data._formats.base import Format, ReadOptions, Source
+from mmrange.data._formats.cut_short import with_last_number_checked
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._formats.patterns import chamber_blocks, msi, mvg_trx, nec, openems
 from mmrange.data._formats.receive_path import with_path_from
@@ -111,7 +112,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     source = Source(path, replace(options, reverse=True) if options.calibration else options)
     found = format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
-        measurement = found.read(source)
+        measurement = with_last_number_checked(found.read(source), source)
         if found not in _WITH_EXACT_ANGLES:
             measurement = with_real_angles(measurement)
         measurement = with_quantity(checked_measurement(measurement, source), source, found)

@@ -116,6 +116,8 @@ class Source:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.options = options.for_file(path)
+        self.last_lines: Sequence[str] = ()
+        """Of a text file, once its reader has split it into lines."""
         self._parts: list[str] | None = None
         self._part_is_found = False
 

@@ -9,6 +9,7 @@ from mmrange.data._calibration.error_correction import is_pattern
 from mmrange.data._findings import warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions, Source
+from mmrange.data._formats.cut_short import with_last_number_checked
 from mmrange.data._formats.level_tables import checked_levels
 from mmrange.data._formats.touchstone import marks_in, read_network
 from mmrange.data._formats.traces.sweeps import without_joints
@@ -36,7 +37,7 @@ def read_feed(path: Path) -> xr.Dataset:
             {name: ("frequency_hz", part) for name, part in parts.items()}, {"frequency_hz": frequency_hz}
         )
         feed.attrs = {**marks_in(source)}
-        feed = without_joints(with_impedance(feed, impedances_ohm[0]))
+        feed = with_last_number_checked(without_joints(with_impedance(feed, impedances_ohm[0])), source)
     if reason := raw_s21(feed):
         if feed.attrs["calibration"] == "off":
             raise source.error(f"its {reason}", remedy="measure the feed as a trace with a thru calibration")

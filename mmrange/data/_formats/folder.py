@@ -17,6 +17,7 @@ from mmrange.data._files import trace_files
 from mmrange.data._findings import Finding, distinct, note, only_warnings, warning
 from mmrange.data._formats import carried, csv, touchstone, trace_exports
 from mmrange.data._formats.base import OF_TABLES, Format, Real, Source, dropped
+from mmrange.data._formats.cut_short import with_last_number_checked
 from mmrange.data._formats.traces import citifile, cst_curves, fieldfox
 from mmrange.data._history import add_findings, findings_of, is_simulated, settled_steps, with_settled_steps
 from mmrange.data._measurement import has_phase, new_measurement, refuse_planar_scan
@@ -179,7 +180,7 @@ def _trace(source: Source, name: str) -> xr.Dataset:
         raise file.error(
             "it is no trace file", remedy=f"move it away, or leave it out with {option('names')}"
         )
-    trace = found.read(file).sortby("frequency_hz")
+    trace = with_last_number_checked(found.read(file), file).sortby("frequency_hz")
     if trace.sizes["point"] != 1:
         raise file.error("it holds more than one point", remedy="give this file by itself")
     return trace

@@ -16,6 +16,7 @@ SPREADSHEET_ERROR = re.compile(
 )
 """What Excel and LibreOffice put in a cell in place of a number, like #REF! or #N/A, in several languages."""
 _LARGEST = 1e100
+_LAST_LINES = 20
 _FORTRAN = str.maketrans({"D": "e", "d": "e", "−": "-", '"': " ", ";": " "})
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}\b)")  # Fortran drops the E from 0.1-100
 
@@ -56,6 +57,7 @@ def split_lines(source: Source) -> list[str]:
     lines = read_lines(source.path)
     if len(lines) > 4 and lines[-1].strip(FILLER) and _ends_within_a_number(lines):
         raise source.error("its last number is cut short", len(lines) - 1, remedy="copy the file again")
+    source.last_lines = lines[-_LAST_LINES:]
     return lines
 
 

@@ -16,6 +16,7 @@ from mmrange.data._files import write_bytes
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import carried
 from mmrange.data._formats.base import Complex, Format, Real, Source, dropped
+from mmrange.data._formats.cut_short import refuse_short_last_number
 from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
 from mmrange.data._formats.traces.sweeps import UNNAMED, chosen_traces, with_remedy_for_s21, without_joints
@@ -174,6 +175,7 @@ def _version_1_lines(source: Source, lines: list[str], rows: list[list[float]], 
 def read_network(source: Source) -> SParameters:
     """A whole network over frequency, like a feed or a standard."""
     network = _read_columns(source)
+    refuse_short_last_number(source)
     if network.is_over_time:
         raise source.error("it is a sweep over time", remedy="save a sweep over frequency")
     stated = stated_columns(source, network.s.shape[1])
@@ -214,7 +216,13 @@ def _read_columns(source: Source) -> SParameters:
             remedy="copy it again",
         )
     swept = frequency_hz if is_over_time else np.round(frequency_hz, 3)
-    return SParameters(swept, s, [] if has_option_line else [_NO_OPTION_LINE], impedances_ohm, is_over_time)
+    findings = [] if has_option_line else [_NO_OPTION_LINE]
+    if "[network data]" in keywords and not stated and "[end]" not in keywords:
+        message = (
+            f"{source.path.name} has neither [End] nor [Number of Frequencies], so check that it is whole."
+        )
+        findings.append(warning("may-be-cut-short", message))
+    return SParameters(swept, s, findings, impedances_ohm, is_over_time)
 
 
 def marks_in(source: Source) -> dict[str, object]:

@@ -8,11 +8,10 @@ import xarray as xr
 
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
-from mmrange.data._formats.cut_short import check_last_number, no_stated_size
+from mmrange.data._formats.cut_short import no_stated_size
 from mmrange.data._formats.far_field import far_field, polar
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.patterns.matrices import ACROSS, Matrix, matrices_in
-from mmrange.data._history import add_findings
 from mmrange.data._measurement import frequency_columns
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import option
@@ -185,8 +184,7 @@ def _read(source: Source) -> xr.Dataset:
     lines = split_lines(source)
     across = ACROSS.search(source.head_text)
     assert across
-    findings = check_last_number(source, lines)
-    return add_findings(measurement_of_blocks(source, lines, across[1]), findings)
+    return measurement_of_blocks(source, lines, across[1])
 
 
 def holds_blocks(text: str) -> bool:

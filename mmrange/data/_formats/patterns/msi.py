@@ -13,7 +13,6 @@ import xarray as xr
 
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.base import Format, HorizonCuts, Real, Source, dropped
-from mmrange.data._formats.cut_short import check_last_number
 from mmrange.data._formats.far_field import far_field, polar, write_blocks
 from mmrange.data._formats.lines import FILLER, Lines
 from mmrange.data._formats.traces.sweeps import HZ_PER_UNIT
@@ -174,7 +173,7 @@ def _read(source: Source) -> xr.Dataset:
             keys[key[0]] = f"{keys.get(key[0], '')} {line[key.end() :].strip(FILLER)}"
     if len(cuts) < 2:
         raise source.error("it lacks its HORIZONTAL or its VERTICAL cut", remedy="copy it again")
-    findings = check_last_number(source, lines.lines)
+    findings: list[Finding] = []
     cuts = _as_losses(cuts, findings)
     theta_deg, phi_deg, loss_db = _samples(cuts["horizontal"], cuts["vertical"], findings)
     gain_dbi = _gain_dbi(f"{keys.get('gain', '')} {keys.get('gain_unit', '')}", findings)

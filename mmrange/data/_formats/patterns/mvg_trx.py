@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data import _states as states
-from mmrange.data._findings import note, warning
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, Format, Real, Source
-from mmrange.data._formats.cut_short import check_last_number
 from mmrange.data._formats.far_field import far_field, polar, to_spherical
 from mmrange.data._formats.lines import FILLER, Lines, numbers, whole
 from mmrange.data._history import add_findings
@@ -100,7 +99,7 @@ def _read(source: Source) -> xr.Dataset:
     shape = [axis.size for axis in axes.values()]
     rows = lines.rows(math.prod(shape), len(names))
     lines.finish()
-    findings = check_last_number(source, lines.lines)
+    findings: list[Finding] = []
 
     def over_points(values: Real) -> Real:
         last = np.moveaxis(values.reshape(shape), list(axes).index("frequency"), -1)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats.base import Format, Real, Source
-from mmrange.data._formats.cut_short import check_last_number, no_stated_size
+from mmrange.data._formats.cut_short import no_stated_size
 from mmrange.data._formats.lines import FILLER, Lines, split_lines
 from mmrange.data._formats.traces.sweeps import (
     HZ_PER_UNIT,
@@ -87,7 +87,7 @@ def _curve(heading: str, frequency_hz: Real, values: Real, findings: list[Findin
 def _read(source: Source) -> xr.Dataset:
     lines = Lines(source)
     blocks = _blocks(lines)
-    findings = check_last_number(source, lines.lines)
+    findings: list[Finding] = []
     last = blocks[-1].frequency_hz
     is_closed = not "".join(lines.lines[-2:]).strip()
     if not is_closed and not any(np.array_equal(block.frequency_hz, last) for block in blocks[:-1]):
