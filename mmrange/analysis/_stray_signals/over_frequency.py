@@ -43,6 +43,7 @@ from mmrange.data._wording import option, typed_or_python
 _ROWS = 512
 _LONGEST_ANTENNA_M = 0.06  # as a path
 _SHARED_DB = 0.5
+_SIGMAS = 2.0  # from the standard error of a mean to a bound on it
 _DEPENDS = 10 ** (-50 / 20)  # of the peak
 
 
@@ -338,7 +339,7 @@ def frequency_shift(inputs: CorrectionInputs) -> CorrectedPattern:
         note(
             "path-resolution",
             f"Strays stay if their path is within {shortest_m * 1e3:.3g} mm of the direct one.",
-            LOW_LEVELS,
+            MAIN_BEAM,
         )
     )
     values = sweep.traces.mean(axis=1, keepdims=True)
@@ -364,6 +365,9 @@ def frequency_shift(inputs: CorrectionInputs) -> CorrectedPattern:
             f"{format_frequency(sweep.at_hz[0])}; measure a wider sweep, and use gate."
         )
         inputs.findings.append(warning("level-varies-over-band", message, keys))
-    left = helps * rest * np.where(flagged, 1, 1 / math.sqrt(count))[:, None]
+    of_strays = rest * np.where(helps & flagged, 1, min(_SIGMAS / math.sqrt(count), 1))[:, None]
+    # Strays can hide a bend of the antenna's own response, which then stays in the mean.
+    of_bend = np.abs(values - fit.at_origin[:, None])
+    left = of_strays + of_bend
     gain = (share + (1 - share) / math.sqrt(count)) ** 2
     return replace(sweep.corrected(values, gain, flagged, {"frequencies": count}, left), helps=helps)

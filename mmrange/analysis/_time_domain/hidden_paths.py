@@ -20,6 +20,8 @@ from mmrange.analysis._time_domain.shared_response import dispersion, resonances
 
 _ORDERS = ((0, 2), (1, 3), (2, 4), (2, 6), (2, 8), (2, 11), (2, 14))  # of denominator and numerator
 _SHORT_ORDERS = _ORDERS[1:4]
+PATH_OVER_REST = (3.0, 3.0, 9.0)
+"""A path three cells late, against what each short response leaves of it. More terms take up more of the path."""
 _FEWEST = 8  # frequencies
 _TRACES = 6
 _BOUNDED_TRACES = 40
@@ -88,14 +90,13 @@ def roughness(traces: Complex) -> float:
 
 
 def unexplained(traces: Complex) -> Real:
-    """The rms that a short response leaves of some traces of the beam, and zero for the others.
+    """Over (trace, response), the rms that each short response leaves of some traces of the beam, or else zero.
 
-    Such a response cannot follow a path that is over three cells late, so this bounds the strays that a trace holds.
+    Such a response cannot wholly follow a path that is over three cells late, so this bounds the strays in a trace.
     """
     count = traces.shape[1]
-    rest = np.zeros(len(traces))
     if count < _FEWEST:
-        return rest
+        return np.zeros((len(traces), 1))
     band = np.linspace(-0.5, 0.5, count)
     level = np.abs(traces)
     in_beam = np.flatnonzero((level > IN_BEAM * level.max(axis=0)).any(axis=1))
@@ -103,11 +104,13 @@ def unexplained(traces: Complex) -> Real:
     resonant = resonances(traces, band)
     advanced = _advanced(traces[some] / dispersion(traces / resonant, band), resonant, band)
     orders = [order for order in _SHORT_ORDERS if 2 * sum(order) <= count]  # More terms would fit anything.
+    rest = np.zeros((len(traces), len(orders)))
     for row, trace in zip(some, advanced, strict=True):
         peak = level[row].max()
-        rest[row] = peak * min(
-            math.sqrt(_fit(trace / peak, band, *order).energy / (count - sum(order) - 1)) for order in orders
-        )
+        rest[row] = [
+            peak * math.sqrt(_fit(trace / peak, band, *order).energy / (count - sum(order) - 1))
+            for order in orders
+        ]
     return rest
 
 

@@ -16,6 +16,7 @@ from mmrange.analysis._field.field import directions_of, groups, values_or_zeros
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._result import Complex, Index, Real, mean_power, where
 from mmrange.analysis._time_domain.hidden_paths import (
+    PATH_OVER_REST,
     echo_in_short_sweep,
     roughness,
     shared_echo,
@@ -40,7 +41,6 @@ _ACROSS_BEAM = 2.5  # samples; with fewer, the antenna's own side lobes look lik
 _ABOVE_NOISE = 4.0
 _UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
 _MARGIN = 1.25  # The best prediction takes up a part of the ripple.
-_OVER_FREQUENCY = 3.0  # of what a smooth response leaves, since it takes up most of a near stray
 _OVER_ANGLE = 2.5  # of the rms over a cut, since a stray may be left in only a few directions
 _STANDS_OUT = 10.0  # of the median rest of the traces in the beam
 _FEWEST_FOR_POWER = 12  # frequencies, for the receiver's echo to show in the summed power
@@ -82,14 +82,14 @@ def check_ripple(measurement: xr.Dataset, earlier: list[Finding]) -> list[Findin
 def _ripples(measurement: xr.Dataset, s21: Complex) -> Iterator[tuple[Real, str]]:
     """The size of each kind of ripple, and its message, with places for its level and its frequencies."""
     level = np.abs(s21)
+    cuts = _strong_cuts(measurement, mean_power(s21))
     yield (
-        ripple_share(measurement) * level.max(axis=0),
+        _ripple_share(measurement, s21, cuts) * level.max(axis=0),
         "The pattern ripples by about {level} of its peak. Unless that is noise, or detail that the steps in θ do not "
         "resolve, it is strays that this sweep cannot set apart; sweep a wider band, in finer steps.",
     )
     if not _is_sweep(measurement, s21):
         return
-    cuts = _strong_cuts(measurement, mean_power(s21))
     if not cuts:
         yield (
             _not_ruled_out(measurement, s21, cuts),
@@ -120,9 +120,10 @@ def _not_ruled_out(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> 
     peak = level.max(axis=0)
     noise = noise_rms(measurement) if peak.size >= _FEWEST_FOR_NOISE else None
     noise = np.zeros(peak.size) if noise is None else _NOISE_SPREAD * noise
-    of_traces = unexplained(s21)
-    by_frequency = _without_noise(of_traces, math.sqrt(np.mean(noise**2)))
-    bound: Real = _OVER_FREQUENCY * by_frequency[:, None] * (level > IN_BEAM * peak)
+    rests = unexplained(s21)
+    of_traces = rests.min(axis=1)
+    by_response = _without_noise(rests, math.sqrt(np.mean(noise**2))) * PATH_OVER_REST[: rests.shape[1]]
+    bound: Real = by_response.min(axis=1, keepdims=True) * (level > IN_BEAM * peak)
     if cuts:
         rest, _ = _over_angle([s21[cut] / peak for cut in cuts], _BOUNDING_TAPS)
         by_angle = _without_noise(np.array(rest), math.sqrt(np.mean((noise / peak) ** 2)))
@@ -186,9 +187,10 @@ def with_ripple(separation: Separation, measurement: xr.Dataset) -> Separation:
 
 def _ripple_paths(measurement: xr.Dataset) -> Iterator[tuple[float, float]]:
     """The share and the delay in cells of a scatterer's stray, and then of the receiver's echo as the steps fold it."""
-    yield ripple_share(measurement), _UNRESOLVED_CELLS
     s21 = np.nan_to_num(measurement["s21"].values)
-    if not _is_sweep(measurement, s21) or not _strong_cuts(measurement, mean_power(s21)):
+    cuts = _strong_cuts(measurement, mean_power(s21))
+    yield _ripple_share(measurement, s21, cuts), _UNRESOLVED_CELLS
+    if not _is_sweep(measurement, s21) or not cuts:
         return
     frequency_hz = measurement["frequency_hz"].values
     cells = 2 * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT * np.ptp(frequency_hz)
@@ -196,13 +198,12 @@ def _ripple_paths(measurement: xr.Dataset) -> Iterator[tuple[float, float]]:
     yield _receivers_echo(measurement, s21), max(folded, 1.0)
 
 
-def ripple_share(measurement: xr.Dataset) -> float:
+def _ripple_share(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> float:
     """The amplitude of such strays and the noise, against each frequency's peak. It is zero if the cuts show none."""
-    s21 = np.nan_to_num(measurement["s21"].values)
     peak = np.abs(s21).max(axis=0)
     if not peak.all():
         return 0.0
-    patterns = [s21[cut] / peak for cut in _strong_cuts(measurement, mean_power(s21))]
+    patterns = [s21[cut] / peak for cut in cuts]
     if not patterns:
         return 0.0
     is_sweep = _is_sweep(measurement, s21)

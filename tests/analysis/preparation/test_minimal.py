@@ -166,3 +166,10 @@ def test_a_damaged_grid_is_refused(change):
     run.attrs[GRID_ATTRIBUTE] = json.dumps(json.loads(run.attrs[GRID_ATTRIBUTE]) | change)
     with pytest.raises(InputError, match="damaged"):
         analysis.prepare(run)
+
+
+def test_a_faint_probe_that_the_few_spare_samples_of_two_cuts_understate_is_warned_of():
+    antenna = with_source(zoo.end_fire(1.58e-3, (40, 317)), [8e-3, -7.35e-3, 0.4e-3], -47)
+    pattern = filled(measured(antenna, minimal_scan(0.93e-3, SIGNED_CUTS), zoo.Rig(noise_db=-400)))
+    assert pattern["fill_misfit_db"].item() < -45 < errors_db(pattern, antenna)[1]
+    assert radius_warning(pattern)

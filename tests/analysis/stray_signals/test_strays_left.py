@@ -1,5 +1,7 @@
 """Echoes that a sweep cannot set apart are warned of, and an antenna's own response is not taken for one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -81,6 +83,28 @@ def test_a_delay_is_right_or_null_or_flagged(seed):
 def test_a_few_directions_are_judged_like_one(seed):
     verdicts = echo_draws.judge_delays(echo_draws.scene_in_few_directions(seed))
     assert "wrong" not in {verdict.state for verdict in verdicts}
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(29, id="nine frequencies and a resonance"),
+        pytest.param(612, id="an echo hides the bend of a steered beam"),
+        pytest.param(1701, id="an echo that is taken for the antenna's own change"),
+        pytest.param(1752, id="echoes within the resolution"),
+    ],
+)
+def test_a_mean_over_frequency_that_stays_wrong_says_so(seed):
+    scene = echo_draws.scene_in_few_directions(seed) if seed % 3 else echo_draws.scene(seed)
+    verdicts = echo_draws.judge_corrections(replace(scene, named="frequency-shift"))
+    assert "wrong" not in {verdict.state for verdict in verdicts}
+
+
+def test_an_echo_that_the_richest_smooth_response_takes_up_is_flagged():
+    """It is 3.4 to 4.2 cells late, and moves the level by 0.33 dB."""
+    scene = echo_draws.scene_in_few_directions(610)
+    scene = replace(scene, echoes=(scene.echoes[0]._replace(size=0.037),))
+    assert {verdict.state for verdict in echo_draws.judge_corrections(scene)} <= {"right", "flagged"}
 
 
 @pytest.mark.parametrize(

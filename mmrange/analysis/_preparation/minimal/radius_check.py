@@ -27,6 +27,10 @@ _ENOUGH_TO_BOUND_NOISE = 8
 _FEWEST_TO_GATE = 16
 _NOISE_DOUBT = 2.0
 """By this factor the noise may exceed its estimate."""
+_ALIASED = 2.0
+"""The error of a filled ring against the misfit. An order beyond the series is both missing and in the wrong place."""
+_FEW_VALUES = 20
+"""With only so many spare values, the misfit may by chance be half of what it should be."""
 _CREST = 10.0
 """The largest error of a value that is filled in, against the worst ring's mean misfit."""
 _NO_PATTERN = 10 ** (-25 / 10)
@@ -43,7 +47,8 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     if (along_rings := misfits.of_all_azimuths()) and along_rings.independent >= _ENOUGH_TO_BOUND_NOISE:
         shown_noise = np.minimum(shown_noise, along_rings.of_one_sample)
     noise = np.nan_to_num(shown_noise)
-    allowed = 10 ** (grid.tolerance_db / 10) * peak
+    margin = _ALIASED * (1 + _FEW_VALUES / (pooled(of_rings).independent * peak.size))
+    allowed = 10 ** (grid.tolerance_db / 10) * peak / margin
     is_beyond = np.any(
         [each.of_one_sample > allowed + _most_of_noise(each) * noise for each in of_rings], axis=0
     )
@@ -127,8 +132,8 @@ def _too_small(filled: xr.Dataset, grid: MinimalGrid, failing: Real) -> str:
     message = (
         f"The measured points do not fit an antenna within {radius_m * 1e3:g} mm of the origin"
         f"{where(filled['frequency_hz'].values, failing > 0)}, as if a probe, a mounting or an offset reached further. "
-        f"They miss by up to {decibels(failing.max()):.0f} dB of the peak, and `tolerance` is "
-        f"{grid.tolerance_db:g} dB, so the pattern that is filled in may be wrong. {remedy}"
+        f"They miss by up to {decibels(failing.max()):.0f} dB of the peak, and the points between them by more. "
+        f"`tolerance` is {grid.tolerance_db:g} dB, so the pattern that is filled in may be wrong. {remedy}"
     )
     if zero_deg := _uncorrected_zero_deg(filled):
         message += (
