@@ -27,6 +27,19 @@ _CLEAR = 16.0  # a χ² of one figure
 _UNEVEN = 4.0  # how far the residual in one direction may exceed its mean
 _OF_BOTH = 1.5  # the variance of a sweep less the fit, over that of a sweep
 _TELLING = 0.3  # of the mean square along the flight, in the level and in the slope
+_FEWEST_PHASES = 3  # frequencies; two may be half a vibration apart, and pass through zero together
+_LEAST_DUTY = 0.25  # of the time from sweep to sweep
+_SPREAD_SHARES = (0.87, 0.62, 0.47, 0.24, 0.09)  # of a flight; they are uneven, so that no beat fits them all
+
+
+def sees_one_phase(samples: Samples) -> bool:
+    """Whether all frequencies of a sweep may meet a vibration at the same part of its cycle.
+
+    One that is nearly in step with the sweeps then beats slowly, and can vanish just where the axis rests.
+    """
+    flight = samples.flight
+    period_s = float(np.median(np.diff(samples.middle_s)))
+    return len(flight.orders) < _FEWEST_PHASES or flight.sweep_time_s < _LEAST_DUTY * period_s
 
 
 class Discrepancy(NamedTuple):
@@ -87,6 +100,13 @@ class RestCheck:
                 return False
         return True
 
+    def stands_apart(self) -> bool:
+        """Whether the flight's own sweeps at rest lie off its fit. A vibration does that, but so does a drift."""
+        if not self._is_resting.any():
+            return False
+        apart = np.array([power(fit.left[self._is_resting]).mean() for fit in self._fits])
+        return bool((apart > np.maximum(_UNEVEN * self._residual, self._allowed / _UNEVEN)).any())
+
     def telling_place(self) -> int:
         """The place of the flight's last point at which the pattern is both bright and steep."""
         level, slope = (
@@ -96,6 +116,12 @@ class RestCheck:
         merit = np.minimum(level / level.mean(), slope / slope.mean())
         merit = merit * self._is_far_from_rest()
         return int(np.flatnonzero(merit >= min(_TELLING, merit.max()))[-1])
+
+    def spread_places(self) -> list[int]:
+        """The places of a few bright points along the whole flight, from its end to its start."""
+        level = (power(self._pattern()) / self._peak[:, None]).mean(axis=0)
+        bright = np.flatnonzero(level >= _TELLING * level.mean())
+        return list(dict.fromkeys(int(bright[int(share * bright.size)]) for share in _SPREAD_SHARES))
 
     def _is_far_from_rest(self) -> NDArray[np.bool_]:
         """For each point. Near the flight's own sweeps at rest, the fit is right whatever the timing."""

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._flights.at_rest import sees_one_phase
 from mmrange.data._flights.records import Flight, Real
 from mmrange.data._flights.series import TINY
 from mmrange.data._flights.verdict import Verdict
+from mmrange.data._wording import command
 
 ATTRIBUTE = "resampled_json"
 REPLAY_ENTRY = "resampled"
@@ -96,6 +98,7 @@ class _Figures(NamedTuple):
     lost: int
     reason: str
     is_echo: bool
+    sees_one_phase: bool
 
 
 class FlightFigures:
@@ -123,6 +126,7 @@ class FlightFigures:
             verdict.lost,
             verdict.reason,
             verdict.is_echo,
+            verdict.samples is not None and sees_one_phase(verdict.samples),
         )
 
     def summary(self, frequency_hz: Real, peak_power: Real) -> tuple[dict[str, str], list[Finding]]:
@@ -147,6 +151,7 @@ class FlightFigures:
             round(sum(flight.sweeps for flight in flights) / sum(weights), 3),
         )
         findings = [resampling.finding(), *_of_residuals(flights, peak_power), *_of_gaps(flights)]
+        findings += _of_unseen_vibration(flights)
         return resampling.attribute(), findings + _of_echoes(flights, peak_power) + _of_verdicts(flights)
 
 
@@ -178,6 +183,16 @@ def _of_gaps(flights: list[_Figures]) -> list[Finding]:
     lost = sum(flight.lost for flight in flights)
     message = f"{lost} sweep(s) were lost in flight or began at an unknown time. Their neighbours stand in for them."
     return [note("flight-gaps", message)] if lost else []
+
+
+def _of_unseen_vibration(flights: list[_Figures]) -> list[Finding]:
+    if not any(flight.sees_one_phase for flight in flights):
+        return []
+    message = (
+        "With so few frequencies or so short a sweep, a flight cannot rule out a vibration in step with its sweeps, "
+        f"which would bend the phase. It is taken to be absent; {command('prove-flying')} tests that on your rig."
+    )
+    return [note("flight-vibration-unseen", message)]
 
 
 def _of_verdicts(flights: list[_Figures]) -> list[Finding]:

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._findings import note, warning
-from mmrange.data._flights.at_rest import RestCheck
+from mmrange.data._flights.at_rest import RestCheck, sees_one_phase
 from mmrange.data._flights.records import REJECTED, Outcome
 from mmrange.data._flights.verdict import Verdict, judge_flight
 from mmrange.data._runs.records import Point, States, Trace
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._wording import command
 from mmrange.procedures._acquisition.acquisition import Batch, TimeEstimate
 from mmrange.procedures._acquisition.flier import Flier, Flown
 from mmrange.procedures._acquisition.flight_sweeper import FlightSweeper
@@ -24,6 +25,7 @@ from mmrange.procedures._planning.flights import Course, FlightPlanner
 from mmrange.procedures._planning.upcoming import Upcoming
 
 _MOST_OVERSPEED = 1.05
+_VIBRATION = "flight-vibration"
 _FAILED_ADVICE = (
     "The run's log says why. If the room's echoes are the cause, raise the scan's `tolerance` above them."
 )
@@ -53,6 +55,8 @@ class FlyingAcquisition(PatternAcquisition):
             if stored.is_used and stored.outcome and stored.outcome.echo_db is not None
         }
         """The level of the room's echoes in each state, where a flight has shown them above the tolerance."""
+        self._has_shaken = any(finding.code == _VIBRATION for finding in self._run.findings())
+        """Whether a flight has shown a vibration that others could hide."""
         self._step_until = 0
         """The points before this number are stepped."""
         self._peak_power: dict[States, NDArray[np.float64]] = {}
@@ -149,21 +153,40 @@ class FlyingAcquisition(PatternAcquisition):
         return verdict
 
     def _held_against_rest(self, course: Course, verdict: Verdict) -> Verdict:
-        """Look for the errors that leave no residual, if need be with one more sweep at one of the flight's points."""
+        """Look for the errors that leave no residual, if need be with more sweeps at some of the flight's points."""
         axis = course.stretch.axis
         timing = self._timings.timing(axis)
         assert timing and verdict.samples
         check = RestCheck(verdict.samples, timing, verdict)
-        if check.is_borne_out():
-            return verdict
-        place = check.telling_place()
-        point = course.points[place]
-        self._guard.go_to(point.theta_deg, point.phi_deg)  # a polarisation motor stays as it was in flight
-        s21, _ = self._recorder.sweep_in(point.states, self._sweeper.measure)
-        found = check.discrepancy(place, s21, self._guard.approach(axis))
-        if found and (found.is_turned or verdict.accepted):
-            return replace(verdict, problem="turned" if found.is_turned else "shaken", reason=found.reason)
+        places = [] if check.is_borne_out() else [check.telling_place()]
+        may_hide_vibration = sees_one_phase(verdict.samples)
+        is_suspect = self._has_shaken or (
+            may_hide_vibration and (self._retries.has_failures or check.stands_apart())
+        )
+        if is_suspect and verdict.accepted:
+            places += check.spread_places()  # at any one place, a beat may vanish by chance
+        for place in places:
+            point = course.points[place]
+            # A polarisation motor stays as it was in flight.
+            self._guard.go_to(point.theta_deg, point.phi_deg)
+            s21, _ = self._recorder.sweep_in(point.states, self._sweeper.measure)
+            found = check.discrepancy(place, s21, self._guard.approach(axis))
+            if found and found.is_turned:
+                return replace(verdict, problem="turned", reason=found.reason)
+            if found and verdict.accepted:
+                if may_hide_vibration and not self._has_shaken:
+                    self._warn_of_vibration()
+                self._has_shaken = True
+                return replace(verdict, problem="shaken", reason=found.reason)
         return verdict
+
+    def _warn_of_vibration(self) -> None:
+        message = (
+            "A flight shows a vibration in step with its sweeps, so later flights are held against more sweeps at "
+            "rest. With so few frequencies or so short a sweep, a flight that has passed may still hold it. Step the "
+            f"scan, or stiffen the fixture and test it with {command('prove-flying')}."
+        )
+        self._recorder.warn(warning(_VIBRATION, message))
 
     def _discard_timing(self, axis: str, reason: str) -> None:
         self._timings.discard(axis)

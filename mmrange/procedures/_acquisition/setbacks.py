@@ -21,6 +21,10 @@ class Retries:
         self.has_given_up = False
         """Whether any stretch of this session had to be stepped."""
 
+    @property
+    def has_failures(self) -> bool:
+        return bool(self._failed)
+
     def failures_at(self, index: int) -> int:
         return sum(index in points for points in self._failed)
 

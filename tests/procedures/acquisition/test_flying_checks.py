@@ -92,6 +92,31 @@ def test_a_vibration_in_step_with_the_sweeps_is_stepped(path):
     assert_right(path)
 
 
+ONE_FREQUENCY = {"start": "275 GHz", "stop": "275 GHz", "if_bandwidth": 2}
+
+
+def severities(path):
+    return {finding.code: finding.severity for finding in findings_of(read_measurement(path))}
+
+
+def test_a_flight_at_one_frequency_says_that_it_cannot_rule_out_a_vibration(path):
+    Lab(**QUICK).run(flown_scan([{**RINGS[0], "theta": 10}], sweep=ONE_FREQUENCY), path)
+    found = {finding.code: finding for finding in findings_of(read_measurement(path))}
+    assert "prove-flying" in found["flight-vibration-unseen"].message
+    assert "warning" not in severities(path).values()
+
+
+@pytest.mark.parametrize("beat_hz", [0.2486, 0.1181], ids=["flown again", "taken for a drift"])
+def test_a_slow_beat_at_one_frequency_is_stepped(path, beat_hz):
+    """It has a few cycles in a turn, so the fit follows it. 7 µm at 275 GHz are -28 dB."""
+    lab = Lab(**QUICK, simulation={"flight": {"start_jitter": 0}})
+    scan = flown_scan([{**RINGS[0], "theta": [0, 5, 10]}], sweep=ONE_FREQUENCY)
+    lab.run(scan, path, once_stored(lab, shake=7e-6, shake_frequency=beat_hz))
+    assert set(outcomes(path)[1:]) == {"rejected"}
+    assert severities(path)["flight-vibration"] == "warning"
+    assert_right(path, 72)
+
+
 def in_a_room(level="-35 dB", **simulation):
     stray = {"position": ["250 mm", "-150 mm", "300 mm"], "level": level}
     return Lab(**QUICK, simulation={"scatterer": [stray]} | simulation)
