@@ -29,7 +29,7 @@ class Indexed(NamedTuple):
 
 
 def stamp_of(status: os.stat_result) -> list[int]:
-    """What changes when a file is written, or replaced by another."""
+    """What changes when a file is written, or replaced by another. On Windows `st_ctime` is only its creation."""
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
 
 

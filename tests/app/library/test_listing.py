@@ -141,6 +141,8 @@ def test_the_index_is_only_a_cache_and_lies_elsewhere(folder, monkeypatch):
         index.write_bytes(content)
         assert list_runs(folder) == first
     shutil.copy2(folder / "room.mmrun", folder / "patch.mmrun")  # with the same date
+    if os.name == "nt":  # which keeps only that date, and not when the file was last changed
+        os.utime(folder / "patch.mmrun", (1e9, 1e9 + 2))
     assert by_name(folder)["patch"].kind == "sar"
     monkeypatch.setenv("MMRANGE_STATE_DIR", str(folder / "patch.mmrun" / "cannot be made"))
     assert len(list_runs(folder)) == 3
