@@ -23,6 +23,7 @@ _BUTTONS: dict[CommandName, str] = {
     "plan-correction": "Planner… on the Plan page",
     "probe land": "“Land probe” on the Range page",
     "probe lift": "“Lift probe” on the Range page",
+    "prove-flying": "“Prove flying…” on the Measure page",
     "recover": "Recover… on the Library page",
     "resume": "Resume on the Measure page",
     "run": "Start on the Measure page",
