@@ -106,9 +106,9 @@ def numbers(result: xr.Dataset, name: Hashable, indices: Iterable[int] | None = 
     texts = []
     for i in indices:
         value = float(values[i])
-        if low > value > -math.inf:
+        if low >= value > -math.inf:
             texts.append(f"< {_bound(low * factor, unit, upwards=True)}")
-        elif high < value < math.inf:
+        elif high <= value < math.inf:
             texts.append(f"> {_bound(high * factor, unit, upwards=False)}")
         elif str(name).endswith("phi_deg") and round(value, decimals[i]) == 360:
             texts.append(rounded(0, decimals[i]))

@@ -24,6 +24,7 @@ from mmrange.analysis._time_domain.group_delay import GROUP_DELAY
 from mmrange.analysis._transforming import Inputs, with_transform
 from mmrange.data._blocks import meanwhile
 from mmrange.data._errors import InputError
+from mmrange.data._history import StepCode, steps_of
 from mmrange.data._measurement import source_of
 from mmrange.data._states import has_several_states, require_one_state
 from mmrange.procedures._events import Listener, Phase, counting, ignore
@@ -120,9 +121,8 @@ class _FarFields:
     def attempt(self, analysis: Analysis, raw: xr.Dataset) -> xr.Dataset | InputError:
         if not analysis.takes_far_field:
             near = raw if analysis.judges_range else self._near
-            if (
-                analysis is PREPARE
-            ):  # it is shown as the transform has had it, which needs no parallax removed
+            if analysis is PREPARE:
+                # It is shown as the transform has had it, which needs no parallax removed.
                 near = near.assign_attrs(parallax_removed=1)
             return _attempt(analysis, near, self._arguments)
         far, left, _ = self.for_analysis(analysis)
@@ -141,6 +141,11 @@ def _over_states(measurement: xr.Dataset, arguments: Arguments) -> xr.Dataset:
 
 def successful(results: Results) -> list[xr.Dataset]:
     return [result for result in results.values() if isinstance(result, xr.Dataset)]
+
+
+def has_step(result: xr.Dataset, code: StepCode) -> bool:
+    """Whether such a step has changed the data behind a result."""
+    return any(step.code == code and step.applied for step in steps_of(result))
 
 
 def _require_a_result(results: Results) -> None:

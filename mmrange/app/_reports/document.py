@@ -36,6 +36,7 @@ class KeyFigure:
 
 @dataclass
 class KeyTable:
+    title: str
     frequencies: list[str]
     figures: list[KeyFigure]
     legend: str
@@ -67,8 +68,8 @@ class DataTable:
 class Section:
     name: str
     title: str
-    absent: str = ""
-    """Why the measurement cannot give this analysis."""
+    cautions: list[str] = field(default_factory=list)
+    """What the reader must know lest its numbers be taken for others, or for more than they are."""
     paragraphs: list[str] = field(default_factory=list)
     """The user's own text."""
     facts: list[str] = field(default_factory=list)
@@ -89,6 +90,8 @@ class Verdict:
     headline: str
     limits: list[str]
     """The worst first."""
+    rule: str
+    """What the verdict leaves out and assumes."""
 
 
 @dataclass
@@ -105,6 +108,8 @@ class DataSheet:
     key_table: KeyTable | None
     facts: Rows
     illustrations: list[Illustration]
+    assumptions: str
+    """Those that concern the whole page."""
     warnings: list[Remark]
     """In brief."""
     further_causes: list[Remark]

@@ -4,15 +4,14 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from mmrange.app._figures.readable import readable
+from mmrange.app._reports.brevity import for_the_reader
 from mmrange.app._reports.document import Document
 
 _NAMES_OF_FILES = ("name",)
 
 
 def plain_values(document: Document) -> dict[str, Any]:
-    """Options and commands are named as on the command line, since a report's reader has no script or window."""
-    values: dict[str, Any] = with_texts(document, readable)
+    values: dict[str, Any] = with_texts(document, for_the_reader)
     return values
 
 

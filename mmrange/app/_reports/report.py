@@ -6,18 +6,20 @@ from typing import Literal, NamedTuple
 
 import xarray as xr
 
+from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.near_field import TRANSFORMING, idle_options
 from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
+from mmrange.analysis._uncertainty.uncertainty import UNCERTAINTY
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
-from mmrange.app._reports.data_sheet import data_sheet, sheet_content
+from mmrange.app._reports.data_sheet import data_sheet
 from mmrange.app._reports.document import Document
 from mmrange.app._reports.illustrations import illustrate, orders_of
 from mmrange.app._reports.pages import colophon, page_of
 from mmrange.app._reports.plain_values import plain_values
-from mmrange.app._reports.presentation import PLAIN, Presentation, section_names
+from mmrange.app._reports.presentation import PLAIN, SETTINGS, Presentation, section_names
 from mmrange.app._reports.report_facts import settings_of
 from mmrange.app._reports.report_findings import Remarks, restatements, without_repeats
 from mmrange.app._reports.sections import (
@@ -25,8 +27,11 @@ from mmrange.app._reports.sections import (
     description_section,
     findings_section,
     key_figures_section,
+    not_evaluated,
     settings_section,
 )
+from mmrange.app._reports.sheet_content import sheet_content
+from mmrange.app._reports.uncertainties import is_empty_budget
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, distinct, note
 from mmrange.data._history import findings_of
@@ -73,33 +78,49 @@ def compose_report(
     remarks = Remarks(findings, sources)
     operator = presentation.operator or str(measurement.attrs.get("operator", ""))
     orders = {
-        analysis: orders_of(analysis, result, truth) if isinstance(result, xr.Dataset) else []
+        analysis: orders_of(analysis, result, truth)
         for analysis, result in results.items()
+        if isinstance(result, xr.Dataset)
     }
 
     on_sheet = sheet_content(measurement, results, [order for own in orders.values() for order in own])
     sheet = data_sheet(measurement, arguments, results, on_sheet, remarks, operator)
-    shown = [analysis for analysis in results if presentation.shows(analysis.name)]
-    shown.sort(key=lambda analysis: analysis is PREPARE)  # a reader wants the results before the method
+    shown = _with_a_section(results, presentation)
     wanted = {order.name: order for analysis in shown for order in orders[analysis]}
     wanted |= {order.name: order for order in on_sheet.orders[: len(sheet.illustrations)]}
     drawn = illustrate(list(wanted.values()), figure_formats, listener)
 
     opening = [description_section(measurement, sheet), key_figures_section(datasets, truth, remarks)]
     sections = [section for section in opening if section and presentation.shows(section.name)]
-    sections += [analysis_section(each, results[each], orders[each], remarks, sources) for each in shown]
+    sections += [analysis_section(each, results, orders[each], remarks, sources) for each in shown]
     sections += filter(None, [findings_section(remarks)])
-    settings = settings_section(settings_of(measurement, arguments, stated_options, operator), sources)
-    if presentation.shows(settings.name):
-        sections.append(settings)
+    if presentation.shows(SETTINGS):
+        settings = settings_of(measurement, arguments, stated_options, operator)
+        sections.append(settings_section(settings | {"Not evaluated": not_evaluated(results)}, sources))
 
     document = Document(sheet, sections, operator, presentation.paper, f"{_CONVENTIONS} {colophon()}")
     listener(Phase("Laying out"))
     page, of_fonts = _rendered(document, drawn.svgs, presentation, file_format)
-    not_there = _missing_sections(presentation, [section.name for section in sections])
-    every_finding = distinct([*without_repeats(findings), *drawn.findings, *of_fonts, *not_there])
+    for_the_writer = [
+        *drawn.findings,
+        *of_fonts,
+        *_missing_sections(presentation, [section.name for section in sections], results),
+        *(row.uncertainty.advice for row in on_sheet.rows if row.uncertainty.advice),
+    ]
+    every_finding = distinct([*without_repeats(findings), *for_the_writer])
     files = {name: content for name, content in drawn.files.items() if not name.startswith("sheet-")}
     return Report(page, files, every_finding, restatements(findings))
+
+
+def _with_a_section(results: Results, presentation: Presentation) -> list[Analysis]:
+    """The chosen analyses that have something to say. A reader wants their results before the preparation."""
+    shown = [
+        analysis
+        for analysis, result in results.items()
+        if presentation.shows(analysis.name) and isinstance(result, xr.Dataset)
+        if not (analysis is UNCERTAINTY and is_empty_budget(result))
+    ]
+    return sorted(shown, key=lambda analysis: analysis is PREPARE)
 
 
 def _rendered(
@@ -119,11 +140,15 @@ def _data_address(image_format: str, content: bytes) -> str:
     return f"data:image/{image_format};base64,{base64.b64encode(content).decode()}"
 
 
-def _missing_sections(presentation: Presentation, present: list[str]) -> list[Finding]:
+def _missing_sections(presentation: Presentation, present: list[str], results: Results) -> list[Finding]:
+    reasons = {
+        analysis.name: explanation_of(result).message
+        for analysis, result in results.items()
+        if isinstance(result, InputError)
+    }
+    otherwise = "This measurement and these options give none."
     return [
-        note(
-            "section-missing", f"There is no section “{name}”: this measurement and these options give none."
-        )
+        note("section-missing", f"There is no section “{name}”. {reasons.get(name, otherwise)}")
         for name in section_names()
         if name in presentation.sections and presentation.shows(name) and name not in present
     ]

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mmrange.app._reports.brevity import without_advice
 from mmrange.data._findings import (
     SIMULATED,
     Finding,
@@ -35,7 +36,7 @@ class Remark:
     sign: str
     cause: str
     text: str
-    """Neutral, and without folders."""
+    """Without folders, and without the advice that only the lab can follow."""
     restated: list[str]
     """How other analyses put the same."""
 
@@ -49,10 +50,11 @@ class Remarks:
         footnotes = Footnotes(
             about(alike[0], [key for finding in alike for key in finding.keys]) for alike in statements
         )
+        self._sources = sources
         self._all: list[Remark] = []
         self._stating: dict[str, Remark] = {}
         for stated, *restated in statements:
-            text, *others = (without_folders(finding.neutral, sources) for finding in (stated, *restated))
+            text, *others = dict.fromkeys(map(self._text_of, (stated, *restated)))
             remark = Remark(stated.severity, footnotes.signs(stated), causes([stated]), text, others)
             self._all.append(remark)
             for finding in (stated, *restated):
@@ -72,15 +74,25 @@ class Remarks:
         return [remark for remark in self._of(findings) if remark.sign]
 
     def in_order_of(self, findings: Sequence[Finding]) -> list[Remark]:
-        """The remarks that state these findings, each once."""
-        stating = [self._stating[each.neutral] for each in findings if each.neutral in self._stating]
-        return list({remark.text: remark for remark in stating}.values())
+        """The remarks that state these findings, each once, and in the words of these alone.
+
+        Another analysis may have put the same cause in terms of another figure.
+        """
+        reworded = []
+        for remark in self._of(findings):
+            own = [each for each in findings if self._stating.get(each.neutral) is remark]
+            text, *others = dict.fromkeys(map(self._text_of, own))
+            reworded.append((findings.index(own[0]), replace(remark, text=text, restated=others)))
+        return [remark for _, remark in sorted(reworded, key=lambda pair: pair[0])]
+
+    def _text_of(self, finding: Finding) -> str:
+        return without_folders(without_advice(finding.neutral), self._sources)
 
     def _of(self, findings: Sequence[Finding] | None) -> list[Remark]:
         if findings is None:
             return self._all
-        wanted = [self._stating.get(finding.neutral) for finding in findings]
-        return [remark for remark in self._all if remark in wanted]
+        wanted = {id(self._stating.get(finding.neutral)) for finding in findings}
+        return [remark for remark in self._all if id(remark) in wanted]
 
 
 def _statements(by_analysis: Sequence[Sequence[Finding]]) -> list[list[Finding]]:
@@ -89,9 +101,8 @@ def _statements(by_analysis: Sequence[Sequence[Finding]]) -> list[list[Finding]]
     Findings with one code are distinct if one analysis has them side by side, like a cause in two cuts or in two
     files. So the analysis with the most of a code speaks for all, and what the others add is a restatement.
     """
-    listed = [
-        each for each in worst_first(without_repeats(by_analysis)) if each != SIMULATED
-    ]  # it has its own box
+    # That the data is simulated has a box of its own.
+    listed = [each for each in worst_first(without_repeats(by_analysis)) if each != SIMULATED]
     messages_by_analysis = [{finding.neutral for finding in findings} for findings in by_analysis]
     statements = []
     for kind in dict.fromkeys((finding.code, finding.severity) for finding in listed):

@@ -4,25 +4,35 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from mmrange.analysis._antenna.compare import COMPARE
 from mmrange.analysis._antenna.gain import GAIN
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._display import Shown, Table
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._stray_signals.corrections import CORRECTIONS
+from mmrange.analysis._uncertainty.uncertainty import UNCERTAINTY
 from mmrange.app._figures.result_facts import facts_of
+from mmrange.app._reports.analyses import Results, has_step, successful
+from mmrange.app._reports.brevity import without_advice
 from mmrange.app._reports.contents import Rows
-from mmrange.app._reports.data_sheet import title_of
 from mmrange.app._reports.data_tables import data_table, data_tables
 from mmrange.app._reports.document import DataSheet, Illustration, Section
 from mmrange.app._reports.illustrations import Order
-from mmrange.app._reports.key_table import key_rows, key_table
+from mmrange.app._reports.key_table import KEY_FIGURES_TITLE, key_rows, key_table
 from mmrange.app._reports.presentation import DESCRIPTION, FINDINGS, KEY_FIGURES, SETTINGS
 from mmrange.app._reports.report_facts import against_truth
 from mmrange.app._reports.report_findings import Remarks, without_folders
+from mmrange.app._reports.sheet_details import title_of
+from mmrange.app._reports.uncertainties import what_is_lacking
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import naming
 from mmrange.data._history import findings_of, steps_of
+
+_WITHOUT_THE_GATE = (
+    "This section describes the measurement without the time gate. "
+    "Its gain and levels are not those of the data sheet."
+)
 
 
 def description_section(measurement: xr.Dataset, sheet: DataSheet) -> Section | None:
@@ -40,7 +50,7 @@ def key_figures_section(
 ) -> Section | None:
     """All the key figures, also those that have no value. It is needless if the data sheet has the same rows."""
     rows = list(key_rows(results).values())
-    section = Section(KEY_FIGURES, "Key figures", key_table=key_table(rows, results, remarks))
+    section = Section(KEY_FIGURES, KEY_FIGURES_TITLE, key_table=key_table(rows, remarks))
     if truth is not None:
         columns = [
             Shown(label, "", cells) for label, *cells in zip(*against_truth(results, truth), strict=True)
@@ -51,23 +61,43 @@ def key_figures_section(
 
 def analysis_section(
     analysis: Analysis,
-    result: xr.Dataset | InputError,
+    results: Results,
     orders: Sequence[Order],
     remarks: Remarks,
     sources: Sequence[str],
 ) -> Section:
-    if isinstance(result, InputError):
-        reason = without_folders(explanation_of(result).message, sources)
-        return Section(analysis.name, analysis.title, absent=reason)
+    result = results[analysis]
+    assert isinstance(result, xr.Dataset)
+    title, cautions = analysis.title, _gaps_of_budgets(result)
+    is_gated = any(has_step(each, "time-gate") for each in successful(results))
+    if is_gated and analysis in (UNCERTAINTY, COMPARE) and not has_step(result, "time-gate"):
+        title += ", without the time gate"
+        cautions.insert(0, _WITHOUT_THE_GATE)
     facts = [f"{label}: {value}." for label, value in facts_of(result)] + _steps_shown(analysis, result)
     return Section(
         analysis.name,
-        analysis.title,
+        title,
+        cautions=cautions,
         facts=[without_folders(fact, sources) for fact in facts],
         illustrations=[Illustration(order.name, order.panel.caption) for order in orders],
         tables=data_tables(result, remarks),
         remarks=remarks.stating(naming(findings_of(result), "*")),
     )
+
+
+def _gaps_of_budgets(result: xr.Dataset) -> list[str]:
+    subjects = {"gain_source": "gain", "level_source": "pattern's level"}
+    gaps = [what_is_lacking(result[key], subject) for key, subject in subjects.items() if key in result]
+    return ["The ± values in this section are only lower bounds.", *filter(None, gaps)] if any(gaps) else []
+
+
+def not_evaluated(results: Results) -> Rows:
+    """The analyses that the measurement cannot give, each with the reason."""
+    return [
+        (analysis.title, without_advice(explanation_of(result).message))
+        for analysis, result in results.items()
+        if isinstance(result, InputError)
+    ]
 
 
 def findings_section(remarks: Remarks) -> Section | None:
@@ -86,6 +116,7 @@ def settings_section(groups: dict[str, Rows], sources: Sequence[str]) -> Section
     settings = {
         group: [(label, without_folders(str(text), sources)) for label, text in rows]
         for group, rows in groups.items()
+        if rows
     }
     return Section(SETTINGS, "Settings", settings=settings)
 

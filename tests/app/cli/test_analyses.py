@@ -250,12 +250,11 @@ def test_the_report_has_every_section_after_its_data_sheet_and_saves_its_figures
         "gain",
         "phase-center",
         "group-delay",
-        "repeatability",
         "matching",
         "uncertainty",
     ]
     assert re.findall(r'<h2 id="(.*?)"', page) == [*sections, "compare", "prepare", "findings", "settings"]
-    assert page.index("lower bound") < page.index("Contents")
+    assert page.index("± ?") < page.index("Contents")
     for text in (
         "horn.mmrun",
         "waveguide.s2p",

@@ -14,7 +14,6 @@ from mmrange.app._reports.report_findings import without_folders
 from mmrange.data._findings import note, warning
 from mmrange.data._history import add_findings
 from mmrange.data._wording import option
-from tests.support import zoo
 from tests.support.flagged import DOUBTED, write_pattern
 from tests.support.lab import write_campaign, write_scan
 from tests.support.reports import letters_of, pages_of
@@ -39,48 +38,19 @@ def trace(count):
 
 
 @WITHOUT_PLOTS
-@BOTH
-def test_the_gain_has_its_interval_and_a_lower_bound_says_so(pattern, tmp_path, suffix):
-    names = "reference noise drift repeatability mismatch strays alignment distance near_field sampling"
-    options = zoo.Rig().against_reference() | {"sections": "sheet"}
-    # One term so large that the others vanish beside it: 1.96 times 2 dB.
-    terms = dict.fromkeys(names.split(), 0.0) | {"reference": 2.0}
-    mmrange.report(pattern, tmp_path / f"whole{suffix}", terms_db=terms, **options)
-    sheet = pages_of(tmp_path / f"whole{suffix}")[0]
-    assert re.search(r"Realised gain on axis \(dBi\) \d+ ± 3\.9 ± is the 95 % interval", sheet)
-    assert "lower bound" not in sheet
-
-    mmrange.report(pattern, tmp_path / f"part{suffix}", terms_db={"reference": 2.0}, **options)
-    sheet = pages_of(tmp_path / f"part{suffix}")[0]
-    assert re.search(r"Realised gain on axis \(dBi\) [\d.]+ ± ≥ 3\.9 ± is a lower bound", sheet)
-    assert re.search(r"Directivity[^±]*\(dBi\) [\d.]+ From 50 % of the sphere only", sheet)
-    assert "–" not in sheet
-
-
-@WITHOUT_PLOTS
-def test_a_gated_gain_is_not_given_the_budget_of_the_gain_without_a_gate(cli, tmp_path):
-    sweep = {"start": "220 GHz", "stop": "330 GHz", "step": "2 GHz"}
-    cli("run", write_scan(tmp_path, sweep=sweep, region=[{"theta": 0, "phi": 0}]), "-o", "a.mmrun")
-    options = ["a.mmrun", "--reference", "a.mmrun", "--reference-gain", "20 dBi", "--term", "reference=1dB"]
-    cli("report", *options, "-o", "plain.html")
-    cli("report", *options, "--time-gate", "200 ps", "-o", "gated.html")
-    assert "± ≥ 2.0" in pages_of("plain.html")[0]
-    sheet = pages_of("gated.html")[0]
-    assert "time-gated" in sheet and "Realised gain on axis" in sheet and "± ≥" not in sheet
-
-
-@WITHOUT_PLOTS
 def test_the_sheet_has_the_warnings_about_itself_and_no_choice_hides_one_or_a_failure(cli, tmp_path):
     advised = warning("wobble", f"The mount wobbles; give {option('time_gate_s')}.", ["directivity_dbi"])
     write_pattern("a.nc", DOUBTED, advised)
     Path("mask.toml").write_text(MASK, "utf-8")
-    cli("report", "a.nc", "--mask", "mask.toml", "-o", "all.html", status=5)
+    said = cli("report", "a.nc", "--mask", "mask.toml", "-o", "all.html", status=5)
     cli("report", "a.nc", "--mask", "mask.toml", "--without", "limits,pattern", "-o", "few.html", status=5)
     sheet, rest = pages_of("few.html")
     assert sheet == pages_of("all.html")[0]
     assert re.search(r"FAIL Against the mask “Spec”: fail\. .*fail, by [\d.]+°", sheet)
     assert "A screw was <loose>." in sheet and "The mount wobbles." in sheet and "--" not in sheet
-    assert "The mount wobbles; give --time-gate." in rest
+    assert "The mount wobbles; give --time-gate." in said.err
+    assert "The mount wobbles." in rest and "--time-gate" not in rest
+    assert "The margins do not allow for the uncertainty" in sheet
     sections = re.findall('<h2 id="(.*?)"', Path("few.html").read_text("utf-8"))
     assert "phase-center" in sections and not {"limits", "pattern"} & set(sections)
 

@@ -38,7 +38,7 @@ def test_users_text_stays_text(cli, tmp_path):
     ("scan", "message"),
     [
         ({"polarizations": ["phi"]}, "phi component alone"),
-        ({"sweep": {"stop": "220 GHz", "step": None}}, "--reference"),
+        ({"sweep": {"stop": "220 GHz", "step": None}}, "Not evaluated"),
         ({"region": [{"theta": [0, 10, 20], "phi": 30}]}, "cannot fix x and y"),
         ({"region": [{"theta": 0, "phi": 0}]}, "too few directions"),
         ({"region": [{"theta": 20, "phi": {"start": 0, "stop": 340, "step": 20}}]}, "cannot fix z"),

@@ -8,6 +8,7 @@
 #let tint = rgb("#f3f6f9")
 #let amber = rgb("#b45309")
 #let brown = rgb("#5e2a00")
+#let cream = rgb("#fff8e3")
 #let doubted = rgb("#fff1c9")
 
 #let small(body) = text(size: 0.85em, fill: quiet, body)
@@ -60,7 +61,7 @@
       stroke: (x, y) => (bottom: rule),
       fill: (x, y) => if y == 0 { navy } else if calc.even(y) { tint },
       table.header(
-        title[Key figures],
+        title(key.title),
         ..key.frequencies.map(each => table.cell(colspan: 2, align: center, inset: (x: 0pt), title(each))),
         title[Uncertainty, remarks],
       ),
@@ -94,7 +95,7 @@
     inset: (x: 0.9em, y: 0.65em),
     stroke: 0.7pt + colour,
     grid.cell(fill: colour, text(size: 1.3em, weight: "bold", fill: white, upper(verdict.outcome))),
-    (strong(verdict.headline), ..verdict.limits.map(line => text(size: 0.9em, line))).join(linebreak()),
+    (strong(verdict.headline), ..verdict.limits.map(line => text(size: 0.9em, line)), small(verdict.rule)).join(linebreak()),
   )
 }
 
@@ -126,6 +127,7 @@
   if sheet.verdict != none { verdict-box(sheet.verdict) }
   if sheet.key_table != none { key-figures(sheet.key_table) }
   if sheet.facts != () { text(size: 0.92em, pairs(sheet.facts)) }
+  if sheet.assumptions != "" { block(above: 0.6em, text(size: 0.9em, small(sheet.assumptions))) }
 }
 
 #let sheet-bottom = {
@@ -134,7 +136,7 @@
     [#sheet.the_rest see #where.]
   })
   if sheet.warnings == () { the-rest } else {
-    callout(rgb("#fff8e3"), {
+    callout(cream, {
       set text(size: 0.92em)
       set block(spacing: 0.7em)
       block(strong[Warnings])
@@ -237,15 +239,15 @@
 #let section(each) = {
   [#heading(each.title)#label(each.name)]
   for paragraph in each.paragraphs { par(paragraph) }
+  if each.cautions != () { block(sticky: true, breakable: false, callout(cream, each.cautions.join(" "))) }
   let doubts = of("warning", each.remarks)
   let lines = (
-    if each.absent != "" { each.absent },
     if doubts != () [In doubt: #causes(doubts)],
     ..each.facts,
     notes(of("note", each.remarks)),
   ).filter(line => line != none)
   if lines != () {
-    let leads-on = each.absent == "" and lines.len() < 9 and each.facts.map(str.len).sum(default: 0) < 1500
+    let leads-on = lines.len() < 9 and each.facts.map(str.len).sum(default: 0) < 1500
     block(sticky: leads-on, breakable: not leads-on, text(size: 0.92em, fill: quiet, lines.join(linebreak())))
   }
   if each.key_table != none { key-figures(each.key_table) }
