@@ -12,7 +12,7 @@ from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
 from mmrange.analysis._uncertainty.uncertainty import UNCERTAINTY
-from mmrange.app._reports.analyses import Arguments, Results, successful
+from mmrange.app._reports.analyses import Arguments, Results, has_step, successful
 from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.data_sheet import data_sheet
 from mmrange.app._reports.document import Document
@@ -39,8 +39,8 @@ from mmrange.data._wording import option
 from mmrange.procedures._events import Listener, Phase, ignore
 
 _CONVENTIONS = (
-    "Time dependence is exp(+jωt). A dash is a value that the data cannot give, and one after > or < is a bound "
-    "that the noise sets."
+    "Time dependence is exp(+jωt). A dash is a value that the data cannot give, and one after > or < is a bound, "
+    "beyond which it cannot tell."
 )
 
 
@@ -92,7 +92,11 @@ def compose_report(
 
     opening = [description_section(measurement, sheet), key_figures_section(datasets, truth, remarks)]
     sections = [section for section in opening if section and presentation.shows(section.name)]
-    sections += [analysis_section(each, results, orders[each], remarks, sources) for each in shown]
+    is_gated = any(has_step(source, "time-gate") for source in on_sheet.sources)
+    sections += [
+        analysis_section(analysis, result, orders[analysis], remarks, sources, is_gated)
+        for analysis, result in shown.items()
+    ]
     sections += filter(None, [findings_section(remarks)])
     if presentation.shows(SETTINGS):
         settings = settings_of(measurement, arguments, stated_options, operator)
@@ -112,15 +116,16 @@ def compose_report(
     return Report(page, files, every_finding, restatements(findings))
 
 
-def _with_a_section(results: Results, presentation: Presentation) -> list[Analysis]:
-    """The chosen analyses that have something to say. A reader wants their results before the preparation."""
-    shown = [
-        analysis
-        for analysis, result in results.items()
-        if presentation.shows(analysis.name) and isinstance(result, xr.Dataset)
-        if not (analysis is UNCERTAINTY and is_empty_budget(result))
-    ]
-    return sorted(shown, key=lambda analysis: analysis is PREPARE)
+def _with_a_section(results: Results, presentation: Presentation) -> dict[Analysis, xr.Dataset]:
+    """The chosen results that have something to say. A reader wants them before the preparation."""
+    shown = {}
+    for analysis in sorted(results, key=lambda analysis: analysis is PREPARE):
+        result = results[analysis]
+        if isinstance(result, InputError) or (analysis is UNCERTAINTY and is_empty_budget(result)):
+            continue
+        if presentation.shows(analysis.name):
+            shown[analysis] = result
+    return shown
 
 
 def _rendered(

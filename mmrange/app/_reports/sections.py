@@ -13,8 +13,7 @@ from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._stray_signals.corrections import CORRECTIONS
 from mmrange.analysis._uncertainty.uncertainty import UNCERTAINTY
 from mmrange.app._figures.result_facts import facts_of
-from mmrange.app._reports.analyses import Results, has_step, successful
-from mmrange.app._reports.brevity import without_advice
+from mmrange.app._reports.analyses import Results, has_step
 from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.data_tables import data_table, data_tables
 from mmrange.app._reports.document import DataSheet, Illustration, Section
@@ -61,16 +60,14 @@ def key_figures_section(
 
 def analysis_section(
     analysis: Analysis,
-    results: Results,
+    result: xr.Dataset,
     orders: Sequence[Order],
     remarks: Remarks,
     sources: Sequence[str],
+    sheet_is_gated: bool,
 ) -> Section:
-    result = results[analysis]
-    assert isinstance(result, xr.Dataset)
     title, cautions = analysis.title, _gaps_of_budgets(result)
-    is_gated = any(has_step(each, "time-gate") for each in successful(results))
-    if is_gated and analysis in (UNCERTAINTY, COMPARE) and not has_step(result, "time-gate"):
+    if sheet_is_gated and analysis in (UNCERTAINTY, COMPARE) and not has_step(result, "time-gate"):
         title += ", without the time gate"
         cautions.insert(0, _WITHOUT_THE_GATE)
     facts = [f"{label}: {value}." for label, value in facts_of(result)] + _steps_shown(analysis, result)
@@ -94,7 +91,7 @@ def _gaps_of_budgets(result: xr.Dataset) -> list[str]:
 def not_evaluated(results: Results) -> Rows:
     """The analyses that the measurement cannot give, each with the reason."""
     return [
-        (analysis.title, without_advice(explanation_of(result).message))
+        (analysis.title, f"{explanation_of(result).problem.removesuffix('.')}.")
         for analysis, result in results.items()
         if isinstance(result, InputError)
     ]

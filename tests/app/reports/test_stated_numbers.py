@@ -124,7 +124,8 @@ def test_a_verdict_within_the_gains_uncertainty_says_so(element, tmp_path, lowes
         "terms_db": {"reference": 0.2},
         "mask": mmrange.load_mask(mask),
     }
-    sheet, *_ = written(element, tmp_path / "a.html", **options)
+    sheet, rest, _ = written(element, tmp_path / "a.html", **options)
+    assert "terms_db reference = 0.2 " in rest and "MaskLimit" not in rest
     assert ("The gain's margin is smaller than its uncertainty." in sheet) == is_close
     assert "Remarks on the figures that are judged: from 50 % of the sphere only" in sheet
 
@@ -137,10 +138,18 @@ def test_a_circular_antenna_has_its_hand_beside_its_axial_ratio(tmp_path, polari
     assert re.findall(r"(\w+)-hand circular", written(measurement, tmp_path / "a.html")[0]) == hands
 
 
-def test_a_solvers_pattern_shows_the_cap_of_a_ratio_as_a_bound(tmp_path):
-    exact = zoo.Rig(noise_db=-400).measure(zoo.element(), zoo.grid([0, 20, 40], [0, 90, 180, 270]))
+def test_a_solvers_pattern_has_no_empty_budget_and_shows_a_capped_ratio_as_a_bound(tmp_path):
+    directions = np.vstack([zoo.grid([0], [0]), zoo.grid([20, 40], [0, 90, 180, 270])])
+    exact = zoo.Rig(noise_db=-400).measure(zoo.element(), directions)
     sheet, *_ = written(exact.drop_attrs().assign_attrs(quantity="field"), tmp_path / "a.html")
     assert "Axial ratio on axis (dB) > 100" in sheet
+    assert 'id="uncertainty"' not in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_a_scan_that_gives_no_pattern_says_so_on_the_sheet(element, tmp_path):
+    lost = element.assign(s21=element["s21"] * np.nan, s11=element["s21"] * 0 + 0.1)
+    sheet, *_ = written(lost, tmp_path / "a.html")
+    assert "Return loss (dB) 20.0" in sheet and "No pattern" in sheet
 
 
 def test_the_sheet_words_a_warning_for_its_own_figure():

@@ -29,6 +29,7 @@ from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._formats.plain_dataset import as_measurement
 from mmrange.data._history import is_simulated
+from mmrange.data._mask import LimitMask
 from mmrange.data._wording import option
 from mmrange.procedures._events import Listener, Phase, ignore
 
@@ -174,6 +175,10 @@ def _in_brief(value: object) -> str:
     """An argument, for the report's settings. Data is named by its file, without the folder."""
     if isinstance(value, xr.Dataset | xr.DataArray):
         return Path(value.encoding.get("source", "given as data")).name
+    if isinstance(value, LimitMask):
+        return value.name
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {_in_brief(each)}" for key, each in value.items())
     if isinstance(value, np.ndarray | list | tuple | range):
         if len(value) > _MOST_VALUES_STATED:
             return f"{len(value)} values"

@@ -302,6 +302,6 @@
   heading(numbering: none, outlined: false, bookmarked: true)[Contents]
   outline(title: none, depth: 1)
 }
+// At the end of the last section, it could be left alone on a page.
+#if report.sections != () { block(above: 1.5em, small(report.colophon)) }
 #report.sections.map(section).join()
-#let colophon = block(above: 2.5em, width: 100%, stroke: (top: rule), inset: (top: 0.7em), small(report.colophon))
-#if report.sections != () { colophon }
