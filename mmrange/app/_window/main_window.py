@@ -24,7 +24,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import FIRST_SIZES, MOVED_SIZES, column, holder
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.icons import symbol
-from mmrange.app._window.widgets.theme import apply_theme, icon
+from mmrange.app._window.widgets.theme import apply_theme, icon, styled_afterwards
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._settings.base import read_toml
 from mmrange.procedures._motion.mover import halt_failed
@@ -41,6 +41,16 @@ class MainWindow(QMainWindow):
         apply_theme(context.preferences.get("theme", ""))
         self._closing = False
         """Whether the window closes as soon as the job in hand has stopped."""
+        with styled_afterwards():
+            self._build(context)
+        context.refreshed.connect(self._refresh)
+        QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
+        self._restore_layout()
+        remembered = context.preferences.get("range", "")
+        self.range_page.choice.open(range_path or (Path(remembered) if remembered else None))
+        self.measure_page.offer_unfinished(lambda: self.show_page("Measure"))
+
+    def _build(self, context: WindowContext) -> None:
         self.plan_page = PlanPage(context, lambda: self.show_page("Measure"))
         self.measure_page = MeasurePage(context, self.plan_page, lambda path: self.open_files([path]))
         self.range_page = RangePage(
@@ -80,12 +90,6 @@ class MainWindow(QMainWindow):
         build_menus(self.menuBar(), self)
         self.setWindowIcon(icon())
         self.setAcceptDrops(True)
-        context.refreshed.connect(self._refresh)
-        QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
-        self._restore_layout()
-        remembered = context.preferences.get("range", "")
-        self.range_page.choice.open(range_path or (Path(remembered) if remembered else None))
-        self.measure_page.offer_unfinished(lambda: self.show_page("Measure"))
 
     def _stack_pages(self) -> QStackedWidget:
         """Give each page its tab, and return the widget that shows the chosen one."""

@@ -1,10 +1,36 @@
+import contextlib
 import gc
 import threading
 
 import pytest
 
 from mmrange.app._window.pages import prompt_dialog
+from mmrange.app._window.views import plan_view
+from mmrange.procedures._planning import choices
+from mmrange.procedures._planning.plan import make_plan
 from tests.support.window import Person
+
+_FIRST_PLANS = {}
+
+
+def _plan_once(scan, range_file, check):
+    if (
+        range_file.path_gain_file or range_file.receiver_pattern_file
+    ):  # the settings do not tell what these hold
+        return make_plan(scan, range_file, check)
+    key = tuple((each.source, each.settings.model_dump_json()) for each in (scan, range_file))
+    if key not in _FIRST_PLANS:
+        _FIRST_PLANS[key] = make_plan(scan, range_file, check)
+    return _FIRST_PLANS[key]
+
+
+@contextlib.contextmanager
+def first_plans_remembered():
+    """Nearly every window opens with the same scan on the same range. Whatever follows is planned afresh."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (plan_view, choices):
+            patch.setattr(module, "make_plan", _plan_once)
+        yield
 
 
 @pytest.fixture
@@ -18,7 +44,8 @@ def start(qtbot, tmp_path, monkeypatch):
     def start(*arguments, **options):
         if people:
             people.pop().leave()
-        people.append(Person(*arguments, **options))
+        with first_plans_remembered():
+            people.append(Person(*arguments, **options))
         return people[0]
 
     yield start

@@ -1,5 +1,7 @@
 """Light and dark colours, and the few that mean something."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from PySide6.QtCore import QPointF, Qt
@@ -80,6 +82,19 @@ def apply_theme(name: str) -> None:
     for widget in application.allWidgets():
         if isinstance(widget, QAbstractButton):
             redraw_symbol(widget)
+
+
+@contextlib.contextmanager
+def styled_afterwards() -> Iterator[None]:
+    """Build many widgets without the style sheet. Qt applies it anew to each, whenever any of its parents is placed."""
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    style_sheet = application.styleSheet()
+    application.setStyleSheet("")
+    try:
+        yield
+    finally:
+        application.setStyleSheet(style_sheet)
 
 
 def _palette(dark: bool) -> QPalette:
