@@ -112,7 +112,7 @@ def what_is_lacking(sources: xr.DataArray, subject: str = "gain") -> str:
     covered = [term for term in sources["term"].values.tolist() if term not in left_out]
     text = f"The uncertainty budget of the {subject} lacks {_in_words(unknown)}."
     if covered:
-        text += f" It covers only {_in_words(covered)}, so the true uncertainty may be much larger."
+        text += f" It covers only {_in_words(covered)}, which may be the smaller part."
     return text
 
 

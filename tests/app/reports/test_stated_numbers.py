@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mmrange
+from mmrange.analysis._catalogue.choices import TERMS
 from mmrange.app._reports import assumptions
 from mmrange.app._reports.brevity import first_clause, without_advice
 from mmrange.app._reports.report_findings import Remarks
@@ -18,17 +19,6 @@ from tests.support.lab import write_scan
 from tests.support.reports import pages_of
 
 pytestmark = pytest.mark.usefixtures("no_plots")
-TERMS = (
-    "noise",
-    "drift",
-    "repeatability",
-    "mismatch",
-    "strays",
-    "alignment",
-    "distance",
-    "near_field",
-    "sampling",
-)
 GAIN = r"Realised gain on axis \(dBi\) "
 
 
