@@ -231,6 +231,7 @@ class _Checks:
         axes = [i for i in range(3) if beyond[:, i].any() and self._keys[i]]
         if not axes:
             return None
-        names = " and ".join(self._names[i] for i in axes)
+        *others, last = (self._names[i] for i in axes)
+        names = f"{', '.join(others)} and {last}" if others else last
         amount = f"up to {error_m[beyond].max() * 1e3:.2g} mm{where(self._frequency_hz, beyond.max(axis=1))}"
         return (f"{self._whose} {names}", amount), [self._keys[i] for i in axes]

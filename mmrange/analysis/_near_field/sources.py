@@ -37,7 +37,9 @@ class Extent(NamedTuple):
         return degree_for(k * self.radius_m)
 
     def __str__(self) -> str:
-        radius = f"{self.radius_m * 1e3:.3g} mm radius"
+        radius = (
+            f"{self.radius_m * 1e3:.3g} mm radius" if self.radius_m < 1 else f"{self.radius_m:.3g} m radius"
+        )
         if self.z_m is None:
             return f"a sphere of {radius}"
         low_mm, high_mm = (1e3 * z_m for z_m in self.z_m)

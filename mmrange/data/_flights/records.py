@@ -169,4 +169,4 @@ class Timing(NamedTuple):
         text = f"delays of {low_ms:.1f} to {high_ms:.1f} ms ± {1e3 * self.delay_error_s:.1f} ms"
         if self.pauses:
             text += f", with a pause before frequency {', '.join(str(place + 1) for place in self.pauses)},"
-        return f"{text} and a backlash of {self.backlash_deg:.3f}° ± {self.backlash_error_deg:.3f}°"
+        return f"{text} and a backlash of {self.backlash_deg:z.3f}° ± {self.backlash_error_deg:.3f}°"

@@ -27,6 +27,8 @@ from mmrange.procedures._sweeper import mean_level_db
 
 _ALIVE_DB = 15.0
 _S11_JUMP = 0.1
+_STEADY_NOISE_FREQUENCIES = 4
+"""Over fewer frequencies, two sweeps of mere noise can differ by `DROP_DB`: at one, every fiftieth pair does."""
 _WAITS_S = (5.0, 30.0)
 
 Traces = Trace
@@ -90,7 +92,10 @@ class SignalWatch:
         if not (self._is_suspicious(before, s21, s11) or self._levels.overdue):
             return s21, s11
         s21_again, s11_again = self._sweep_after_a_check(index, point, before, count=1)
-        if _differ((s21, s11), (s21_again, s11_again)):
+        dropped_out = _differ((s21, s11), (s21_again, s11_again))
+        if self._may_be_noise(s21) and self._may_be_noise(s21_again):
+            dropped_out = _jumped(s11, s11_again)
+        if dropped_out:
             self._recorder.log_retry(f"The signal dropped out at point {index + 1}, which is measured again.")
         return s21_again, s11_again
 
@@ -138,9 +143,9 @@ class SignalWatch:
         elif self._levels.weak_points < WEAK_POINTS <= self._levels.weak_points + count:
             message = (
                 f"Since point {index - self._levels.weak_points + 1}, {self._meter.signal_name} has stayed "
-                f"{WEAK_DB:g} dB below the run's peak. Unless this pass is cross-polar, check the receiver's cables."
+                f"{WEAK_DB:g} dB below the run's peak. That is normal in a cross-polar pass, or far from a narrow "
+                "beam; otherwise check the receiver's cables."
             )
-            # A cross-polar pass, or one that begins far from a narrow beam, is just as weak.
             self._recorder.warn(note("weak-signal", message, figure_keys.POLARIZATION))
         self._placer.go_to(point)
         s21, s11 = self._sweep(point)
@@ -158,6 +163,10 @@ class SignalWatch:
             )
         self._placer.go_to(point)
         return self._sweep(point)
+
+    def _may_be_noise(self, s21: Trace) -> bool:
+        """Whether a trace is so weak and so short that its level may be one of chance."""
+        return s21.size < _STEADY_NOISE_FREQUENCIES and self._levels.is_weak(mean_level_db(s21))
 
     def _is_suspicious(self, before: _StoredPoint, s21: Trace, s11: Trace) -> bool:
         level_db = mean_level_db(s21)

@@ -18,18 +18,20 @@ class Levels:
     def enter_mounting(self) -> None:
         self._strongest_here_db = -math.inf
 
+    def is_weak(self, level_db: float) -> bool:
+        return level_db < self._strongest_db - WEAK_DB
+
     def add(self, level_db: float) -> bool:
         """Take in a point's level, and return whether it is strong enough to be the anchor."""
         self._strongest_db = max(self._strongest_db, level_db)
         self._strongest_here_db = max(self._strongest_here_db, level_db)
-        weak = level_db < self._strongest_db - WEAK_DB
+        weak = self.is_weak(level_db)
         self.weak_points = self.weak_points + 1 if weak else 0
         return not weak and level_db >= self._strongest_here_db - DROP_DB
 
     def overdue_within(self, count: int, strongest_db: float) -> bool:
         """Whether the signal must be checked for a flight of `count` points, if none of them is strong."""
-        is_weak = strongest_db < self._strongest_db - WEAK_DB
-        return is_weak and self.weak_points % WEAK_POINTS + count >= WEAK_POINTS
+        return self.is_weak(strongest_db) and self.weak_points % WEAK_POINTS + count >= WEAK_POINTS
 
     @property
     def overdue(self) -> bool:

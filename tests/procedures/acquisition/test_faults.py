@@ -91,6 +91,14 @@ def test_a_true_null_is_checked_against_a_strong_point_and_kept(path):
     assert not logged(path, "retry") + logged(path, "warning")
 
 
+def test_noise_at_one_frequency_is_not_taken_for_a_dropout(path):
+    cross_polar = {"theta": {"start": 0, "stop": 50, "step": 0.2}, "phi": 90}
+    sweep = {"frequencies": ["275 GHz"], "if_bandwidth": "10 Hz"}
+    scan = a_scan(polarizations=["theta"], region=[{"theta": 0, "phi": 0}, cross_polar], sweep=sweep)
+    Lab().run(scan, path)
+    assert not logged(path, "retry")
+
+
 def test_a_signal_lost_inside_a_null_names_the_doubtful_points(path):
     lab = Lab(simulation={"fault": [{"kind": "signal_loss", "at_sweep": 20, "lasts": 1000}]})
     null = {"theta": {"start": 0, "stop": 50, "step": 0.25}, "phi": 90}

@@ -349,7 +349,7 @@ class MountingReport:
             left = judged.pattern.of_zero(_doubt_deg(angle, is_corrected), only_turns=only_turns)
             if not angle.is_suspect:
                 hidden_deg = _doubt_deg(angle, is_corrected=False)
-                message = f"The elevation's zero is taken as right; the data could hide {hidden_deg:.2f}°. {FOR_ZERO}"
+                message = f"The elevation's zero is taken as right; the data could hide {hidden_deg:.2g}°. {FOR_ZERO}"
                 self._add("elevation-zero", message, left, on_evidence=False)
                 return
             reason = _uncorrected(angle, is_corrected, turned_off)
