@@ -71,10 +71,11 @@ def _add_outcome(values: dict[str, Any], runner: Runner) -> None:
 
 def _forecast_text(runner: Runner, slots: list[Slot]) -> str:
     total_s = sum(slot.duration_s for slot in slots)
+    needed = f"needed for {format_duration(total_s)}, until {_clock(total_s)}" if total_s else "not needed"
     paragraphs = [
         fields((slot.task.name, _slot_text(slot)) for slot in slots),
         *(code.text for code in named_code(runner) if code.lines),
-        f"The range is needed for {format_duration(total_s)}, until {_clock(total_s)}.",
+        f"The range is {needed}.",
     ]
     return "\n\n".join(paragraphs)
 

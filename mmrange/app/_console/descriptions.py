@@ -193,8 +193,9 @@ def _duration_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
         if times_s[part] >= 0.5
     ]
     floor_s = times_s["floor"]
+    ratio = plan.duration_s / floor_s
     against_the_floor = (
-        f"{format_duration(floor_s)}; the scan takes {plan.duration_s / floor_s:.2f} times that"
+        f"{format_duration(floor_s)}; the scan takes {ratio:.{2 if ratio < 10 else 0}f} times that"
     )
     is_a_floor = plan.duration_s >= floor_s  # a thinned flight has fewer sweeps than points
     return [

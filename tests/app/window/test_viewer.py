@@ -202,6 +202,18 @@ def test_a_file_opens_in_what_suits_it_whatever_was_used_last(start):
         assert person.viewer.result.result or title == "Image"
 
 
+def test_a_view_that_nobody_chose_does_not_stay_for_the_next_file(start):
+    write_netcdf(measurement([0], PHIS, BAND, elliptical), Path("on-axis.nc"))
+    person = start()
+    person.open(Path("on-axis.nc").resolve())
+    assert person.analyse.contents.entry.title == "Sweep"
+    person.open(antenna("Lens"))
+    assert person.analyse.contents.entry.title == "Cuts"
+    person.view("Sweep")
+    person.open(antenna("Patch"))
+    assert person.analyse.contents.entry.title == "Sweep"
+
+
 def test_gain_and_s11_have_axes_and_colours_of_their_own_and_results_are_live(start):
     made = measurement(THETAS, PHIS, BAND, elliptical, center_m=(1e-4, 0, 0))
     write_netcdf(made.assign(s11=0 * made["s21"] + 0.1).assign_attrs(quantity="gain"), Path("a.nc"))

@@ -93,7 +93,7 @@ def test_a_true_null_is_checked_against_a_strong_point_and_kept(path):
 
 def test_noise_at_one_frequency_is_not_taken_for_a_dropout(path):
     cross_polar = {"theta": {"start": 0, "stop": 50, "step": 0.2}, "phi": 90}
-    sweep = {"frequencies": ["275 GHz"], "if_bandwidth": "10 Hz"}
+    sweep = {"start": "275 GHz", "stop": "275 GHz"}
     scan = a_scan(polarizations=["theta"], region=[{"theta": 0, "phi": 0}, cross_polar], sweep=sweep)
     Lab().run(scan, path)
     assert not logged(path, "retry")

@@ -107,6 +107,8 @@ class AnalysePage(QWidget):
         self.files.itemChanged.connect(self._ticked)
         self.contents = Contents()
         self.contents.turned.connect(self._view_chosen)
+        self._user_chose_view = False
+        """If not, the view in front only suited an earlier file, and a new file opens in its own first view."""
         tip = "The state of the file's devices that is shown and analysed. Ticked files follow it, if they have it."
         self.device_state = Choice([], tip, self._state_chosen)
         self.device_state.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -335,12 +337,15 @@ class AnalysePage(QWidget):
         if data:
             entry = self.contents.entry
             ignores_file = opened is self._fresh and entry.analysis and entry.analysis.file != "needed"
-            if ignores_file or not entry.suits(data, has_states):
+            is_left_over = opened is self._fresh and not self._user_chose_view
+            if ignores_file or is_left_over or not entry.suits(data, has_states):
                 self.contents.show_named(first_for(data))
+                self._user_chose_view = False
             self._fresh = None
 
     def _view_chosen(self) -> None:
         """Views with the same options keep their form, with its folds."""
+        self._user_chose_view = True
         tabs = {self.viewer.tab, self.contents.entry.tab}
         if tabs & {Tab.RESULT, Tab.IMAGE}:
             self._rebuild()
