@@ -27,6 +27,7 @@ hypothesis.settings.load_profile("seeded")
 
 os.environ |= {"QT_QPA_PLATFORM": "offscreen", "PYTEST_QT_API": "pyside6"}
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have one core each
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each child process compiles the package anew
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -43,8 +44,15 @@ def pytest_configure(config):
         config.pluginmanager.import_plugin("pytestqt.plugin")
 
 
-def pytest_collection_finish():
-    gc.freeze()  # the libraries' objects would otherwise slow every collection
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported stays to the end, so the garbage collector need look at it neither now nor later."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session", autouse=True)

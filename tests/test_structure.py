@@ -1,6 +1,8 @@
 """The shape of the source: its imports, its folders, and that no code decides by a message's words."""
 
 import ast
+import functools
+import gc
 import graphlib
 import inspect
 import re
@@ -24,12 +26,23 @@ MODULES = {
 
 @pytest.fixture(scope="module")
 def trees():
-    return {name: ast.parse(path.read_text("utf-8")) for name, path in MODULES.items()}
+    gc.disable()  # it would look at the growing trees again and again, for longer than it takes to parse them
+    try:
+        parsed = {name: ast.parse(path.read_text("utf-8")) for name, path in MODULES.items()}
+    finally:
+        gc.enable()
+    yield parsed
+    nodes_of.cache_clear()
+
+
+@functools.cache
+def nodes_of(tree):
+    return list(ast.walk(tree))
 
 
 def imports_of(tree):
     """Those inside functions, and those for the type checker alone, count too."""
-    for node in ast.walk(tree):
+    for node in nodes_of(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names if alias.name in MODULES)
         elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
@@ -65,8 +78,8 @@ SPELL_OTHERS_OPTIONS = {
 
 def texts_of(tree):
     """The literal texts, without docstrings."""
-    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-    for node in ast.walk(tree):
+    docstrings = {id(node.value) for node in nodes_of(tree) if isinstance(node, ast.Expr)}
+    for node in nodes_of(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in docstrings:
             yield node
 
@@ -123,7 +136,7 @@ def test_no_code_searches_a_message_for_words(trees):
     readers = [
         f"{name}:{node.lineno}"
         for name, tree in trees.items()
-        for node in ast.walk(tree)
+        for node in nodes_of(tree)
         if not name.startswith(("mmrange.drivers", "mmrange.sim_drivers"))
         and name not in READERS_OF_OTHERS_WORDS
         and reads_a_message(node)
@@ -142,7 +155,7 @@ def test_every_option_in_a_message_exists_on_the_command_line_and_in_python(tree
     mentioned = {
         node.args[0].value
         for name, tree in trees.items()
-        for node in ast.walk(tree)
+        for node in nodes_of(tree)
         if not name.startswith("mmrange.app._cli")
         and isinstance(node, ast.Call)
         and ast.unparse(node.func) == "option"

@@ -1,5 +1,6 @@
 """The range file: one lab's instruments, axes and keep-out zones."""
 
+import functools
 import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -116,6 +117,12 @@ class Setup(Settings):
         return self
 
 
+@functools.cache
+def _bare_setup() -> Setup:
+    """It is asked for several times at each point of a scan."""
+    return Setup()
+
+
 class RangeSettings(Settings):
     later_keys = (
         "geometry",
@@ -210,7 +217,7 @@ class RangeSettings(Settings):
 
     @property
     def fitted(self) -> Setup:
-        return Setup() if self.setup is None else self.setups[self.setup]
+        return _bare_setup() if self.setup is None else self.setups[self.setup]
 
     @property
     def fitted_receiving_antenna(self) -> ReceivingAntenna | None:

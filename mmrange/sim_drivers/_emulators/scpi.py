@@ -1,5 +1,6 @@
 """The SCPI grammar, status registers and error queue that every analyser emulator shares."""
 
+import functools
 import re
 from collections.abc import Callable
 
@@ -40,6 +41,7 @@ class ScpiError(Exception):
         self.code = code
 
 
+@functools.cache
 def _header_pattern(header: str) -> re.Pattern[str]:
     """Compile a header in the manuals' notation: capitals are the short form, [] is optional, # is the suffix 1.
 

@@ -1,6 +1,7 @@
 """Every readable format, as people save it again and as accidents leave it."""
 
 import contextlib
+import pickle
 import random
 import re
 
@@ -111,23 +112,29 @@ DAMAGE = st.lists(
 )
 
 
-def survives(path, data, kinds, seed):
+def survives(path, data, kinds, seed, analysed):
+    """Much damage reads as the same measurement, which is analysed only the first time."""
     chance = random.Random(seed)
     for kind in kinds:
         data = damaged(data, kind, chance) or b"x"
     path.write_bytes(data)
     with contextlib.suppress(InputError):
-        assert not np.isinf(pattern(read_measurement(path))["peak_db"]).any()
+        measurement = read_measurement(path)
+        content = pickle.dumps(measurement.to_dict())
+        if content not in analysed:
+            assert not np.isinf(pattern(measurement)["peak_db"]).any()
+            analysed.add(content)
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_a_damaged_text_file_gives_a_result_or_our_own_error(tmp_path, name):
     data = FILES[name]().encode()
+    analysed = set()
 
     @settings(max_examples=20 if name == "a.sph" else 100)
     @given(DAMAGE, st.integers(0, 10**6))
     def check(kinds, seed):
-        survives(tmp_path / name, data, kinds, seed)
+        survives(tmp_path / name, data, kinds, seed, analysed)
 
     check()
 
@@ -145,10 +152,11 @@ def test_a_damaged_binary_file_gives_a_result_or_our_own_error(cli, tmp_path, na
     elif name != "a.mmrun":
         cli("convert", "a.mmrun", name)
     data = (tmp_path / name).read_bytes()
+    analysed = set()
 
     @settings(max_examples=40)
     @given(DAMAGE, st.integers(0, 10**6))
     def check(kinds, seed):
-        survives(tmp_path / name, data, kinds, seed)
+        survives(tmp_path / name, data, kinds, seed, analysed)
 
     check()
