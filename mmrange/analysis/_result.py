@@ -35,6 +35,15 @@ def decibels(power: ArrayLike) -> Real:
     return level
 
 
+def amplitude_db(values: Complex | Real) -> Real:
+    """The `decibels` of their power, in half the time. Unlike those, a power of ten may be off in its last digit."""
+    level: Real = np.abs(values)
+    with np.errstate(divide="ignore"):
+        np.log(level, out=level)
+    level *= DB_PER_NEPER
+    return np.maximum(level, FLOOR_DB, out=level)
+
+
 def power_of(values: Complex) -> Real:
     """The squared magnitude, without the cost of a square root."""
     return values.real**2 + values.imag**2
@@ -56,7 +65,8 @@ def real_product(matrix: Any, values: Complex) -> Complex:
 
 def mean_power(traces: Complex) -> Real:
     """Each trace's mean power over frequency, and zero for a trace that is not all numbers."""
-    power = stacked(lambda rows: power_of(traces[rows]).mean(axis=1), *traces.shape)
+    with np.errstate(invalid="ignore"):
+        power = np.vecdot(traces, traces).real / traces.shape[1]
     return np.where(np.isfinite(power), power, 0)
 
 

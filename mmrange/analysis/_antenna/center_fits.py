@@ -231,7 +231,8 @@ class Fitter:
     ) -> CenterFits:
         inside = self._region.holds(field.theta_deg)
         used = self._region.ever_holds(field.theta_deg)
-        values = self.values_of(field)[used] * inside[used]
+        values = self.values_of(field)[used]
+        values *= inside[used]
         directions = field.at_frequencies(np.s_[:0]).take(used)
         sphere = Sphere(replace(directions, phi_deg=directions.phi_deg - plane_deg), self._radius_m)
         fits = [no_fit()] * self._k.size
@@ -240,7 +241,8 @@ class Fitter:
         if starts_m is None:
             firsts = [sphere.fit(values[:, i], self._k[i]) for i in columns]
         else:
-            firsts = sphere.refits(values.T[columns], self._k[columns], starts_m[columns])
+            lit_values = values.T if lit.all() else values.T[columns]
+            firsts = sphere.refits(lit_values, self._k[columns], starts_m[columns])
         for i, first in zip(columns, firsts, strict=True):
             fits[i], rival_m[i] = _best_fit(
                 sphere, values[:, i], self._k[i], first, searched=starts_m is None

@@ -13,6 +13,7 @@ from mmrange.analysis._catalogue.shared import FEED
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._preparation.feed import Feeds, antenna_reflection, feed_of, is_calibrated
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result, scalar, where
+from mmrange.data._blocks import stacked
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import (
@@ -71,13 +72,15 @@ def matching(measurement: xr.Dataset, *, return_loss_db: float = 10.0, feed: Fee
         )
     frequency_hz = measurement["frequency_hz"].values
     traces = measurement["s11"].values
-    traces = traces[np.isfinite(traces).all(axis=1)]
+    if not (finite := np.isfinite(traces).all(axis=1)).all():
+        traces = traces[finite]
     if not traces.any():
         raise InputError(
             f"{source_of(measurement)} has no S11 that is finite and not zero", remedy="measure it again"
         )
     s11, plane, findings = _at_plane(measurement, traces, feed)
-    change = np.abs(traces - mean_trace(traces)).mean(axis=1).max()
+    mean = mean_trace(traces)
+    change = stacked(lambda rows: np.abs(traces[rows] - mean).mean(axis=1), *traces.shape).max()
     if change > _CHANGED:
         message = f"S11 departs from its mean by up to {change:.2f} at some points; look for a lost contact."
         findings.append(warning("s11-varies", message, figure_keys.MATCHING))

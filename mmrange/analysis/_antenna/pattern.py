@@ -30,7 +30,7 @@ from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_plan
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
-from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, where
+from mmrange.analysis._result import Real, amplitude_db, by_direction, decibels, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._findings import EVERY_FIGURE, Finding, among, note, warning
 from mmrange.data._measurement import LEVELS, source_of
@@ -165,7 +165,7 @@ def _levels(field: Field, levels: TwoLevels | None, total_db: Real, quantity: st
         "level_db": by_direction(total_db, label, unit),
     }
     names = COMPONENTS if field.is_vector and field.has_phase else field.measured
-    in_db = field.by_sample(lambda part: [decibels(np.abs(part.component(name)) ** 2) for name in names])
+    in_db = field.by_sample(lambda part: [amplitude_db(part.component(name)) for name in names])
     levels_db = dict(zip(names, in_db, strict=True))
     if levels:
         levels_db |= {name: decibels(levels.power(name)) for name in levels.names if name not in names}

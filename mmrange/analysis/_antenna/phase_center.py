@@ -34,7 +34,7 @@ from mmrange.analysis._result import (
     new_result,
 )
 from mmrange.data._errors import InputError
-from mmrange.data._findings import note
+from mmrange.data._findings import Finding, note
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._wording import option
@@ -96,10 +96,7 @@ def phase_center(
         raise too_few
     findings = list(whole.findings)
     region = fitted_directions(whole, theta_max_deg, frequency_hz, findings)
-    field = whole.take(region.ever_holds(whole.theta_deg))
-    fitted, _ = chosen_component(
-        field, component or _steep_component(field), source, findings, cartesian=True
-    )
+    fitted = _fitted_component(whole.take(region.ever_holds(whole.theta_deg)), component, source, findings)
     fitter = Fitter(measurement, whole, region, fitted)
     fits = fitter.in_space()
     if np.isnan(fits.residual_rad).all():
@@ -129,6 +126,11 @@ def phase_center(
     )
     attrs = {"component": fitted, "theta_max_deg": theta_max_deg}
     return new_result("phase-center", measurement, variables, attrs, findings)
+
+
+def _fitted_component(field: Field, wanted: str | None, source: str, findings: list[Finding]) -> str:
+    """Its name. It adds to `findings`."""
+    return chosen_component(field, wanted or _steep_component(field), source, findings, cartesian=True)[0]
 
 
 def _steep_component(field: Field) -> str | None:

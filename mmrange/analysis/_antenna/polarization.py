@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmrange.analysis._antenna.two_levels import TwoLevels
-from mmrange.analysis._beam.cut_figures import HALF_POWER_DB
 from mmrange.analysis._beam.estimates import DOUBTFUL, NOISE_DB
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import angles_of, with_components
 from mmrange.analysis._field.pole import on_axis
-from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, where
+from mmrange.analysis._result import FLOOR_DB, Mask, Real, by_direction, decibels, figure, where
 from mmrange.data._findings import Finding, note, warning
 
 LIMIT_DB = 100.0
@@ -29,9 +28,9 @@ _PEAK_TABLE = "Polarisation at the peak"
 
 def ratio_db(power: Real, other: Real) -> Real:
     """The ratio of two powers, within ±`LIMIT_DB`. NaN where both are zero."""
-    return np.where(
-        power + other > 0, np.clip(decibels(power) - decibels(other), -LIMIT_DB, LIMIT_DB), np.nan
-    )
+    least = 10 ** (FLOOR_DB / 10)
+    level_db = decibels(np.maximum(power, least) / np.maximum(other, least))
+    return np.where(power + other > 0, np.clip(level_db, -LIMIT_DB, LIMIT_DB), np.nan)
 
 
 def axial_ratio_of(right: Real, left: Real) -> Real:
@@ -262,11 +261,11 @@ def _xpd_db(field: Field, names: tuple[str, str]) -> Real:
 
 
 def _lowest_in_beam(field: Field, xpd_db: Real, has_axis: bool) -> Real:
-    level_db = field.level_db()
-    in_beam = (level_db >= level_db.max(axis=0) - HALF_POWER_DB) & field.theta_deg.any()
+    power = field.power()
+    in_beam = (power >= power.max(axis=0) / 2) & field.theta_deg.any()
     if not has_axis:
         in_beam[field.theta_deg == 0] = False
-    lowest_db: Real = np.fmin.reduce(np.where(in_beam, xpd_db, np.nan))
+    lowest_db: Real = np.fmin.reduce(xpd_db, where=in_beam, initial=np.nan)
     return lowest_db
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mmrange.analysis._beam.lobe_rules import stands_out, with_null_filled
 from mmrange.analysis._field.grid import is_hole
-from mmrange.analysis._result import FLOOR_DB, Index, Real
-from mmrange.data._blocks import stacked_each
+from mmrange.analysis._result import DB_PER_NEPER, FLOOR_DB, Index, Real
+from mmrange.data._blocks import stacked, stacked_each
 
 HALF_POWER_DB = 10 * math.log10(2)
 _THROUGH_TWINS_DB = 2.0  # A cut that stays lower passes beside the twins, and its lobes are its own.
@@ -93,8 +93,8 @@ class CutLevels:
         theta_deg = self._theta_deg
         # A solver's zeros beyond its last angle make no lobe of the last sample.
         level_db = np.where(self._level_db > FLOOR_DB, self._level_db, np.nan)
-        power = 10 ** (self._level_db / 10)
-        peak_power = 10 ** (self.peak_db[:, None] / 10)
+        power = np.exp(self._level_db * (2 / DB_PER_NEPER))
+        peak_power = np.take_along_axis(power, self._peak[:, None], axis=1)
         filled = power.copy()
         strong = power > peak_power / 2
         is_split = (strong[:, 1:] & ~strong[:, :-1]).sum(axis=1) > 1
@@ -133,6 +133,11 @@ def cut_figures(theta_deg: Real, level_db: Real, noise: Real, beam_db: Real) -> 
         return _figures(CutLevels(theta_deg, level_db[columns]), noise[columns], beam_db[columns])
 
     return CutFigures(*stacked_each(of_block, len(level_db), theta_deg.size // 2))
+
+
+def half_power_width_deg(theta_deg: Real, level_db: Real) -> Real:
+    """That of `cut_figures` alone."""
+    return stacked(lambda columns: CutLevels(theta_deg, level_db[columns]).width().width_deg, *level_db.shape)
 
 
 def _figures(cut: CutLevels, noise: Real, beam_db: Real) -> CutFigures:

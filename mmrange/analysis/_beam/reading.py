@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutFigures, cut_figures
+from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutFigures, cut_figures, half_power_width_deg
 from mmrange.analysis._beam.lobes import Lobes, Starts, find_lobes, find_starts
 from mmrange.analysis._beam.pointing import fitted_tops
 from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
@@ -71,7 +71,7 @@ class Reading(NamedTuple):
 
     @property
     def narrowest_deg(self) -> Real:
-        return narrowest_deg(self.through_beam)
+        return _narrower_deg(*(cut.hpbw_deg for cut in self.through_beam))
 
     def against_top(self, amplitude: Real) -> Real:
         """An amplitude, like the noise's, as a share of the top's."""
@@ -79,8 +79,8 @@ class Reading(NamedTuple):
         return share
 
 
-def narrowest_deg(cuts: Sequence[CutFigures]) -> Real:
-    return np.nan_to_num(np.fmin(*(cut.hpbw_deg for cut in cuts)), nan=_NO_WIDTH_DEG)
+def _narrower_deg(scan_deg: Real, cross_deg: Real) -> Real:
+    return np.nan_to_num(np.fmin(scan_deg, cross_deg), nan=_NO_WIDTH_DEG)
 
 
 def read_beam(
@@ -174,8 +174,13 @@ def widths_aimed_aside(power: PowerSurface, aim: Aim, angle_deg: Real, shift_deg
     """
     origin = aim.origin + np.einsum("pf,pfc->fc", np.radians(np.nan_to_num(shift_deg)), aim.tangents)
     origin /= np.linalg.norm(origin, axis=1, keepdims=True)
-    _, cuts = _cuts_through(power, _aim_at(aim.pointing, origin, aim.on_axis), angle_deg)
-    return np.array([cut.hpbw_deg for cut in cuts])
+    return _widths_deg(power, _aim_at(aim.pointing, origin, aim.on_axis), angle_deg)
+
+
+def _widths_deg(power: PowerSurface, aim: Aim, angle_deg: Real) -> Real:
+    """The half-power widths of `_cuts_through` alone, over (scan or cross plane, frequency)."""
+    levels_db = (_levels_db(power, aim.origin, tangent, angle_deg) for tangent in aim.tangents)
+    return np.array([half_power_width_deg(angle_deg, _own_lobe_db(each)) for each in levels_db])
 
 
 def _own_lobe_db(level_db: Real) -> Real:
@@ -199,9 +204,9 @@ def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real
         return _aim_at(np.full((power.count, 3), np.nan), lobes.top, axis_below_db < _ON_AXIS_OF_CUTS_DB)
     # Rough widths will do to choose.
     at_top = _aim_at(lobes.top, lobes.top, np.zeros(power.count, bool))
-    scan, cross = _cuts_through(power, at_top, angle_deg[angle_deg.size // 2 % 2 :: 2])[1]
-    narrowest = narrowest_deg([scan, cross])
-    widest = np.nan_to_num(np.maximum(scan.hpbw_deg, cross.hpbw_deg), nan=_NO_WIDTH_DEG)
+    scan_deg, cross_deg = _widths_deg(power, at_top, angle_deg[angle_deg.size // 2 % 2 :: 2])
+    narrowest = _narrower_deg(scan_deg, cross_deg)
+    widest = np.nan_to_num(np.maximum(scan_deg, cross_deg), nan=_NO_WIDTH_DEG)
     fitted = fitted_tops(power, lobes.top_sample)
     apart_deg = np.degrees(np.linalg.norm(fitted - lobes.top, axis=1))
     is_broad = narrowest > _BROAD_STEPS * np.degrees(power.surface.steps_rad[0, lobes.top_sample])
@@ -209,8 +214,8 @@ def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real
     use_fit &= ~np.isnan(apart_deg)
     origin = np.where(use_fit[:, None], fitted, lobes.top)
     # A beam that is flat along one plane, like a cone, or that the edge cuts, has no one direction.
-    has_top = use_fit | ~np.isnan(scan.hpbw_deg + cross.hpbw_deg)
-    on_axis = angles_of(origin)[0] < _ON_AXIS_WIDTHS * np.fmax(scan.hpbw_deg, narrowest)
+    has_top = use_fit | ~np.isnan(scan_deg + cross_deg)
+    on_axis = angles_of(origin)[0] < _ON_AXIS_WIDTHS * np.fmax(scan_deg, narrowest)
     return _aim_at(np.where(has_top[:, None], origin, np.nan), origin, on_axis)
 
 

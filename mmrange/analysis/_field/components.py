@@ -42,7 +42,7 @@ def chosen_component(
             remedy=f"choose {option('component', strongest)}",
         )
     values = field.projected(name, cartesian=cartesian)
-    share = (np.abs(values) ** 2).sum() / max(field.power().sum(), 1e-300)
+    share = np.vdot(values, values).real / max(field.power().sum(), 1e-300)
     if share < 1e-20:
         raise InputError(
             f"{source} holds no {name} component", remedy=f"choose {option('component', strongest)}"

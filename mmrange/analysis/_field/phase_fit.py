@@ -201,7 +201,8 @@ class Sphere:
 
         The samples lie along the last axis.
         """
-        doubled = 2 * _folded(phase_rad)
+        # The constant decides only where the phase is folded, for which single precision will do.
+        doubled = (2 * _folded(phase_rad)).astype(np.float32)
         sines, cosines = ((weights * part(doubled)) @ self.members.T for part in (np.sin, np.cos))
         constant = np.arctan2(sines, cosines) / 2
         folded = _folded(phase_rad - constant @ self.members)

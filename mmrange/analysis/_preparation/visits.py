@@ -120,12 +120,14 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
         return None
     ratio = np.divide(after, before, out=np.ones(after.shape, complex), where=usable)
     change = _logarithms(ratio, power * usable, segment[visits], time_s[visits])
+    change[~usable] = 0
+    power[~usable] = np.inf
     return Steps(
         reference=reference[visits[kept, 0]],
         time_s=time_s[visits[kept]].astype(float),
         segment=segment[visits[kept]],
-        change=np.where(usable, change, 0)[kept],
-        power=np.where(usable, power, np.inf)[kept],
+        change=change[kept],
+        power=power[kept],
         usable=usable[kept],
         highest_noise=highest_noise,
         likely_noise=likely_noise,

@@ -16,7 +16,7 @@ from mmrange.analysis._field.validity import predicted_error
 from mmrange.analysis._preparation.feed import Feeds, feed_of, multiple_reflections
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference, of_reference
-from mmrange.analysis._result import Complex, Mask, Real, decibels
+from mmrange.analysis._result import Complex, Mask, Real, decibels, mean_power
 from mmrange.analysis._time_domain.delay_errors import DELAYS, EchoCheck, Judge
 from mmrange.analysis._time_domain.gate import direct_delay_s, time_gate
 from mmrange.analysis._time_domain.gate_checks import can_gate, edge_zone, require_short_delay
@@ -107,12 +107,10 @@ def deembed(
     if noise is None:
         noise = noise_rms(measurement)
     null = _NULL * np.sqrt(field.power().max(axis=0))
-    size = np.abs(traces)
-    weak = size <= np.maximum(null, 0 if noise is None else _CLEAR * noise)
+    weak, phase_noise = _spoilt_by_noise(traces, null, noise)
 
     chain, attrs = _chain(measurement, reference, reference_delay_s, feed, reference_feed, findings)
-    phase_noise = (0 if noise is None else noise) / (math.sqrt(2) * size + 1e-100)
-    traces = ungated = traces / chain
+    traces = ungated = traces * (1 / chain)
     shown = _shown_direction(field, ungated)
     if reference is not None and any(finding.code == "negative-delay" for finding in findings):
         behind_s = delays_s(ungated[[shown]], frequency_hz, 0.5, reference_delay_s or 0.0)[1]
@@ -152,6 +150,13 @@ def deembed(
     )
 
 
+def _spoilt_by_noise(traces: Complex, null: Real, noise: Real | None) -> tuple[Mask, Real]:
+    """Where the traces are too weak to have a phase, and the rms noise of their phase in radians."""
+    size = np.abs(traces)
+    weak = size <= np.maximum(null, 0 if noise is None else _CLEAR * noise)
+    return weak, (0 if noise is None else noise) / (math.sqrt(2) * size + 1e-100)
+
+
 def _with_aliased_cables(findings: list[Finding], reference: xr.Dataset, behind_s: float) -> list[Finding]:
     """The findings with a negative delay as a note, if long cables explain it better than a conjugated phase does.
 
@@ -172,7 +177,7 @@ def _with_aliased_cables(findings: list[Finding], reference: xr.Dataset, behind_
 
 def _shown_direction(field: Field, traces: Complex) -> int:
     """The direction nearest to the axis, of those within 6 dB of the strongest."""
-    mean_db = decibels((np.abs(traces) ** 2).mean(axis=1))
+    mean_db = decibels(mean_power(traces))
     below_db = np.round(np.max(mean_db) - mean_db)
     return int(np.lexsort((field.phi_deg, below_db, field.theta_deg, below_db > 6))[0])
 

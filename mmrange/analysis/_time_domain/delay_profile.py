@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 
 from mmrange.analysis._result import Complex, Real, mean_power
 from mmrange.analysis._time_domain.shared_response import strong_traces
+from mmrange.data._blocks import stacked
 
 FAR_END = 10 ** (-11 / 10)
 """The least power of the wave that reaches a travelling-wave antenna's far end, against that at its feed."""
@@ -80,7 +81,8 @@ def delay_profile(traces: Complex, relative_band: float, extent: Extent) -> Dela
     cells = fft.fftfreq(size, 1 / (count - 1))
     rows = max(_BLOCK // size, 1)
     blocks = [slice(start, start + rows) for start in range(0, len(traces), rows)]
-    power = np.vstack([_power(traces[block], size) for block in blocks])
+    window = _window(count, size)
+    power = stacked(lambda block: _power(traces[block] * window, size), len(traces), size)
     noise = _noise(power, count)
 
     reached = np.flatnonzero(np.abs(cells) <= extent.direct)
@@ -88,8 +90,9 @@ def delay_profile(traces: Complex, relative_band: float, extent: Extent) -> Dela
     peak_cells = cells[reached[power[:, reached].argmax(axis=1)]]
     centre = reached[power.sum(axis=0)[reached].argmax()]
     in_beam = peaks >= peaks.max() / 10
-    rivals = (np.abs(cells) < extent.rival) & (power.max(axis=0) > peaks.max() / 8)
-    rivals |= (np.abs(cells) < extent.far_end) & (power.max(axis=0) > FAR_END * peaks.max())
+    highest = power.max(axis=0)
+    rivals = (np.abs(cells) < extent.rival) & (highest > peaks.max() / 8)
+    rivals |= (np.abs(cells) < extent.far_end) & (highest > FAR_END * peaks.max())
     strong_cells = np.append(peak_cells[in_beam], cells[rivals & (np.abs(cells - cells[centre]) > 2)])
     margin = max(_DIRECT_CELLS, extent.own)
     direct = (cells >= strong_cells.min() - margin) & (cells <= strong_cells.max() + margin)
@@ -110,20 +113,24 @@ def delay_profile(traces: Complex, relative_band: float, extent: Extent) -> Dela
     # than its response reaches in the beam.
     away = np.roll(cells, centre)
     edge = peaks.max() * (relative_band / (np.pi * np.maximum(np.abs(away), 1))) ** 2
-    reaching = np.quantile(power[in_beam][:: 1 + in_beam.sum() // 200], 0.75, axis=0)
+    reaching = np.quantile(power[np.flatnonzero(in_beam)[:: 1 + in_beam.sum() // 200]], 0.75, axis=0)
     nearer = (centre + np.round(away / _FURTHER / cells[1]).astype(int)) % size
-    credible = found[in_beam].any(axis=0) | (found.max(axis=0) > edge)
-    credible &= (found.max(axis=0) > reaching[nearer]) & (echoes > 4 * own)
+    highest_found = found.max(axis=0)
+    credible = found.any(axis=0, where=in_beam[:, None]) | (highest_found > edge)
+    credible &= (highest_found > reaching[nearer]) & (echoes > 4 * own)
     clear = (echoes > own) & ndimage.maximum_filter1d(credible, 9, mode="wrap")
-    return DelayProfile(
-        cells, own + echoes * ~clear, echoes * clear, noise, found @ (1.0 * clear), peak_cells
-    )
+    trace_echoes = found[:, clear].sum(axis=1, dtype=float)
+    return DelayProfile(cells, own + echoes * ~clear, echoes * clear, noise, trace_echoes, peak_cells)
 
 
-def _power(traces: Complex, size: int) -> _Power:
-    window = np.kaiser(traces.shape[1], _BETA)
+def _window(count: int, size: int) -> Real:
+    window = np.kaiser(count, _BETA)
     window *= math.sqrt(size) / np.linalg.norm(window)
-    power: _Power = np.abs(fft.ifft((traces * window).astype(np.complex64), size)) ** 2
+    return window
+
+
+def _power(windowed: Complex, size: int) -> _Power:
+    power: _Power = np.abs(fft.ifft(windowed.astype(np.complex64), size)) ** 2
     return power
 
 
@@ -139,7 +146,7 @@ def _noise(power: _Power, count: int) -> float:
     # Of noise, whose power is distributed exponentially, these two quantiles are 4.8 times apart.
     if middling > 10 * lowest or floor * _PEAK_OVER_NOISE > power.max():
         return 0.0
-    leakage = np.median(_power(np.ones((1, count), complex), size)) * np.median(total[some])
+    leakage = np.median(_power(_window(count, size) + 0j, size)) * np.median(total[some])
     return float(floor * size) if floor > 10 * leakage else 0.0
 
 

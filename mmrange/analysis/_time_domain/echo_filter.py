@@ -18,8 +18,8 @@ class Echoes(NamedTuple):
     """Each is over (trace, frequency)."""
 
     echoes: Complex
-    staying: Complex
-    """The part of them that was asked to stay."""
+    staying: Complex | None
+    """The part of them that was asked to stay, if there is any."""
     doubt: Real
     """Their rms error."""
 
@@ -47,9 +47,11 @@ def estimate_echoes(traces: Complex, profile: DelayProfile, staying: Real) -> Ec
     own_leak = leak(weights[few], of_own)
     echo_leak = leak(np.eye(length)[few] - weights[few], of_echoes)
 
-    staying_weights = _covariance(staying * found, length) @ inverse if (staying * found).any() else None
+    filters = [weights]
+    if (staying * found).any():
+        filters.append(_covariance(staying * found, length) @ inverse)
     with_echoes = profile.trace_echoes[:, None] / profile.trace_echoes.mean()
-    echoes, staying_echoes = np.zeros(traces.shape, complex), np.zeros(traces.shape, complex)
+    filtered = [np.empty(traces.shape, complex) for _ in filters]
     doubt = np.empty(traces.shape)
 
     def filter_block(rows: slice) -> None:
@@ -60,32 +62,34 @@ def estimate_echoes(traces: Complex, profile: DelayProfile, staying: Real) -> Ec
             given = slice(start + length // 4 if start else 0, end)
             own_part = slice(given.start - start, end - start)
             part = traces[rows, start : start + length]
-            echoes[rows, given] = part @ weights[own_part].T
-            if staying_weights is not None:
-                staying_echoes[rows, given] = part @ staying_weights[own_part].T
+            for each, output in zip(filters, filtered, strict=True):
+                output[rows, given] = part @ each[own_part].T
             power = nearby[:, given]
             doubt[rows, given] = np.sqrt(
                 power * own_leak[own_part] + np.maximum(power, with_echoes[rows]) * echo_leak[own_part]
             )
 
     in_blocks(filter_block, len(traces), count // 4)  # A product of matrices gains from larger blocks.
+    echoes, *staying_echoes = filtered
     largest = float(np.abs(echoes[:, count // 5 : count - count // 5]).max())
-    in_blocks(
-        lambda rows: _keep_trusted(echoes[rows], staying_echoes[rows], doubt[rows], largest), *traces.shape
-    )
-    return Echoes(echoes, staying_echoes, doubt)
+
+    def keep_trusted(rows: slice) -> None:
+        trusted, doubt[rows] = _trust(echoes[rows], doubt[rows], largest)
+        for output in filtered:
+            output[rows] *= trusted
+
+    in_blocks(keep_trusted, *traces.shape)
+    return Echoes(echoes, staying_echoes[0] if staying_echoes else None, doubt)
 
 
-def _keep_trusted(echoes: Complex, staying: Complex, doubt: Real, largest: float) -> None:
-    """Fade out, in place, what cannot be trusted. `largest` is the largest echo away from the band's edges."""
+def _trust(echoes: Complex, doubt: Real, largest: float) -> tuple[Real, Real]:
+    """The share of the echoes that is kept, and their error then. `largest` is that of the band's middle."""
     # Towards a band edge the filter extrapolates. An echo that it finds far larger there than elsewhere is not trusted.
     trusted = (3 - np.abs(echoes) / (0.75 * largest + 1e-300)).clip(0, 1)
     # Nor is one that does not stand clear of its error.
     bounded = np.minimum(doubt, largest)
     trusted *= (largest / (bounded + 1e-300) - 1).clip(0, 1)
-    doubt[:] = np.maximum(bounded, (1 - trusted) * largest)
-    echoes *= trusted
-    staying *= trusted
+    return trusted, np.maximum(bounded, (1 - trusted) * largest)
 
 
 def _covariance(power: Real, length: int) -> Complex:

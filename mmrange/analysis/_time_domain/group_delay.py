@@ -15,7 +15,7 @@ from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REFERENCE, REFERENCE_FEED
 from mmrange.analysis._field.noise import even_step_hz, how_to_lower_noise, is_measured
 from mmrange.analysis._preparation.feed import Feeds
-from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, new_result
+from mmrange.analysis._result import Mask, Real, amplitude_db, by_direction, figure, new_result
 from mmrange.analysis._time_domain.deembedding import (
     DeembeddedTraces,
     check_frequency_step,
@@ -115,7 +115,7 @@ def group_delay(
         "theta_deg": ("direction", own.field.theta_deg),
         "phi_deg": ("direction", own.field.phi_deg),
         "group_delay_s": by_direction(delay_s, "Group delay", "s"),
-        "level_db": by_direction(decibels(power), "Level", "dB"),
+        "level_db": by_direction(amplitude_db(own.traces), "Level", "dB"),
     }
     if own.gate_center_s is not None:
         variables["band_edge"].attrs["units"] = "flag"

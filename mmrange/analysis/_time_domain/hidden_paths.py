@@ -192,7 +192,7 @@ def _path_in(trace: Complex, resonant: Complex, cells: Real, waves: Complex) -> 
         most = min(max((band.size - fit.changes.shape[1]) // 6, 1), _MOST_PATHS) if number < 2 else 1
         # The receiver's echo follows the antenna's response in that direction, and a scatterer's only its resonances.
         for shape in (fit.response, lit):
-            chosen, amplitudes = _fewest_paths(fit, waves * shape, enough, most)
+            chosen, amplitudes = _fewest_paths(fit, waves, shape, enough, most)
             share = float(amplitudes.sum())
             nearest = _NEAREST_CELLS * min(len(chosen), 2)  # Two slow paths can mimic a bend.
             if chosen and share < _STRONGEST and np.abs(cells[chosen]).min() > nearest:
@@ -201,17 +201,23 @@ def _path_in(trace: Complex, resonant: Complex, cells: Real, waves: Complex) -> 
     return None
 
 
-def _fewest_paths(fit: _Fit, paths: Complex, enough: float, most: int) -> tuple[list[int], Real]:
-    """Those of (path, frequency) that leave less than `enough` energy of a fit's rest, and their amplitudes."""
-    explained = (paths @ fit.changes.conj()) @ fit.changes.T
-    paths = np.subtract(paths, explained, out=explained)
-    energies = np.vecdot(paths, paths).real + 1e-9
+def _fewest_paths(
+    fit: _Fit, waves: Complex, shape: Complex, enough: float, most: int
+) -> tuple[list[int], Real]:
+    """The paths that leave less than `enough` energy of a fit's rest, and their amplitudes.
+
+    A path is the `shape` times one of the waves, which are over (path, frequency) and of size one.
+    Only that part of it counts which no change of the fit explains.
+    """
+    explained = waves @ (shape[:, None] * fit.changes.conj())
+    energies = np.maximum(np.vdot(shape, shape).real - np.vecdot(explained, explained).real, 0) + 1e-9
     rest = fit.rest
     chosen: list[int] = []
     for _ in range(most):
-        chosen.append(int((np.abs(paths @ rest.conj()) ** 2 / energies).argmax()))
-        amplitudes = np.linalg.lstsq(paths[chosen].T, fit.rest)[0]
-        rest = fit.rest - amplitudes @ paths[chosen]
+        chosen.append(int((np.abs(waves @ (shape * rest.conj())) ** 2 / energies).argmax()))
+        paths = waves[chosen] * shape - explained[chosen] @ fit.changes.T
+        amplitudes = np.linalg.lstsq(paths.T, fit.rest)[0]
+        rest = fit.rest - amplitudes @ paths
         if np.vdot(rest, rest).real < enough:
             return chosen, np.abs(amplitudes)
     return [], np.zeros(0)

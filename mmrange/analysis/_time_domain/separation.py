@@ -77,11 +77,13 @@ def separate(
     if profile.trace_echoes.max() > _FAINTEST:
         staying = 0 * profile.cells if passes is None else passes(profile.cells)
         found = estimate_echoes(scaled, profile, staying)
-        ideal = without_echoes = traces - scale * found.echoes
-        if passes is not None:
+        # The arrays of a long sweep are large, so those that have served are written over.
+        echoes = np.multiply(found.echoes, scale, out=found.echoes)
+        ideal = without_echoes = np.subtract(traces, echoes, out=echoes)
+        if found.staying is not None:
             ideal = without_echoes + scale * found.staying
             passed = scale * np.abs(found.staying)
-        doubt = scale * found.doubt
+        doubt = np.multiply(found.doubt, scale, out=found.doubt)
         first_echo_cells = float(np.abs(profile.cells[profile.echoes > profile.echoes.max() / 100]).min())
     near = near_path(without_echoes, profile.trace_peak_cells)
     # Towards the band's edges a gate magnifies such a stray, where it does not remove it.
@@ -110,26 +112,30 @@ def separate_about(
     bandwidth_hz = float(np.ptp(frequency_hz))
     band = np.linspace(-0.5, 0.5, count)
     shared = resonances(traces, band) * np.exp(-2j * np.pi * band * bandwidth_hz * center_s)
-    shared *= dispersion(traces * (1 / shared), band)
+    flattened = traces * (1 / shared)
+    shared *= dispersion(flattened, band)
     found = separate(
-        traces * (1 / shared),
+        np.multiply(traces, 1 / shared, out=flattened),
         frequency_hz,
         Extent(max(reach_s * bandwidth_hz, 1), far_end=passing_beam_cells(traces)),
         passes=None if passes is None else lambda cells: passes(cells / bandwidth_hz),
     )
     sizes = {name: getattr(found, name) * np.abs(shared) for name in Separation._fields[1:6]}
-    return found._replace(ideal=found.ideal * shared, **sizes)
+    return found._replace(ideal=np.multiply(found.ideal, shared, out=flattened), **sizes)
 
 
-def with_hidden_path(separation: Separation, shared: Complex | float = 1.0) -> Separation:
+def with_hidden_path(separation: Separation, shared: Complex | None = None) -> Separation:
     """The same with an echo that leaves no gap as its near stray, unless it has one. No gate may remove that echo.
 
     `shared` is what the traces were divided by. The separation must have all frequencies.
     """
-    path = None if separation.near_cells else hidden_path(separation.ideal * shared)
+    if separation.near_cells:
+        return separation
+    path = hidden_path(separation.ideal if shared is None else separation.ideal * shared)
     if path is None:
         return separation
-    return separation._replace(near=path.size[None] / np.abs(shared), near_cells=path.cells)
+    size = path.size if shared is None else path.size / np.abs(shared)
+    return separation._replace(near=size[None], near_cells=path.cells)
 
 
 def _noise_bound(traces: Complex) -> Real:

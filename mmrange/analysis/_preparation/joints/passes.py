@@ -104,7 +104,7 @@ class Pass:
         first, self._cell = groups(wrapped_deg, signed_deg)
         self.theta_deg, self.phi_deg = signed_deg[first], wrapped_deg[first]
         self._s21 = s21
-        values = average(s21[points], self._cell, first.size)[0]
+        values = average(s21, self._cell, first.size, rows=chosen)[0]
         self.values: Complex = values if has_phase else np.abs(values) ** 2 + 0j
 
     @cached_property
