@@ -38,10 +38,10 @@ def highest_aliased_db(power: PowerSurface, reading: Reading) -> Real:
 def _highest_aliased(samples: Real, axes: list[Index]) -> Real:
     """The power of the highest aliased maximum, or zero, for samples over (frequency, sample)."""
     highest = np.zeros(len(samples))
-    padded = np.vstack([samples.T, highest])
+    padded = np.ascontiguousarray(np.vstack([samples.T, highest]))
     for windows in axes:
-        before, middle, after = padded[windows[1:4]]
-        maxima, columns = np.nonzero((middle >= before) & (middle >= after))
+        before, middle, after = padded.take(windows[1:4], axis=0)
+        maxima, columns = np.divmod(np.flatnonzero((middle >= before) & (middle >= after)), len(samples))
         about = padded[windows[:, maxima], columns]
         aliased = is_aliased(about)
         np.maximum.at(highest, columns[aliased], about[2, aliased])

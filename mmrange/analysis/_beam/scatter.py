@@ -17,6 +17,7 @@ from mmrange.data._blocks import stacked
 
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 _FOURTH_DIFFERENCE = np.array([0, 1, -4, 6, -4, 1, 0]) / math.sqrt(70)
+_DIFFERENCES = _FOURTH_DIFFERENCE, _SIXTH_DIFFERENCE
 _MEDIAN_SIZE = 0.6745  # of a normal variable
 _MEDIAN_COMPLEX_SIZE = math.sqrt(math.log(2))
 _LOW_BY_CHANCE = 1.3  # by which the second smoothest of many rings reads low
@@ -98,29 +99,34 @@ def _ripple_at(columns: slice, power: PowerSurface, windows: Index) -> Real:
     in_beam = (samples > _IN_BEAM * samples.max(axis=0))[windows].all(axis=0)
     ever = in_beam.any(axis=1)
     windows, in_beam = windows[:, ever], in_beam[ever]
-    rms = _median_sizes(np.sqrt(samples)[..., None], windows, in_beam) / _MEDIAN_SIZE * math.sqrt(2)
+    amplitude = np.sqrt(samples)[..., None]
+    rms = np.column_stack([_median_size(each, amplitude, windows, in_beam) for each in _DIFFERENCES])
+    rms = rms / _MEDIAN_SIZE * math.sqrt(2)
     # The amplitude bends sharply at the dips of a flat top, where the antenna's own field is smooth.
     field = power.components[columns].transpose(1, 0, 2)
     if surface.carrier.kd[:, columns].any():
         field = field * surface.carrier.at(surface.rays, columns)[..., None]
-    of_field = _median_sizes(np.ascontiguousarray(field).view(float), windows, in_beam) / _MEDIAN_COMPLEX_SIZE
-    is_smoother = power.by_field[columns] & (of_field[:, 1] < rms[:, 1] / 2)
-    return np.where(is_smoother[:, None], of_field, rms)
+    parts = np.ascontiguousarray(field).view(float)
+    sixth = _median_size(_SIXTH_DIFFERENCE, parts, windows, in_beam) / _MEDIAN_COMPLEX_SIZE
+    is_smoother = power.by_field[columns] & (sixth < rms[:, 1] / 2)
+    if is_smoother.any():
+        fourth = _median_size(_FOURTH_DIFFERENCE, parts, windows, in_beam) / _MEDIAN_COMPLEX_SIZE
+        rms[is_smoother] = np.column_stack([fourth, sixth])[is_smoother]
+    return rms
 
 
-def _median_sizes(values: Real, windows: Index, counted: Mask) -> Real:
-    """Those of the fourth and the sixth difference of values over (sample, frequency, part), over (frequency, 2).
+def _median_size(weights: Real, values: Real, windows: Index, counted: Mask) -> Real:
+    """At each frequency, that of a difference of values over (sample, frequency, part).
 
-    `counted` is over (window, frequency). With too few windows, the sizes are NaN.
+    `counted` is over (window, frequency). With too few windows, the size is NaN.
     """
     counts = counted.sum(axis=0)
-    medians = np.full((counts.size, 2), np.nan)
+    medians = np.full(counts.size, np.nan)
     enough = np.flatnonzero(counts >= _FINE_WINDOWS)
     lower, upper = (counts[enough] - 1) // 2, counts[enough] // 2
-    for order, weights in enumerate((_FOURTH_DIFFERENCE, _SIXTH_DIFFERENCE)):
-        differences = _difference_matrix(weights, windows, len(values)) @ values.reshape(len(values), -1)
-        differences = differences.reshape(len(counted), *values.shape[1:])
-        sizes = np.sqrt(np.einsum("wfp,wfp->wf", differences, differences))
-        ordered = np.sort(np.where(counted, sizes, np.inf).T)
-        medians[enough, order] = (ordered[enough, lower] + ordered[enough, upper]) / 2
+    differences = _difference_matrix(weights, windows, len(values)) @ values.reshape(len(values), -1)
+    differences = differences.reshape(len(counted), *values.shape[1:])
+    squares = np.einsum("wfp,wfp->wf", differences, differences)
+    ordered = np.sort(np.where(counted, squares, np.inf).T)
+    medians[enough] = (np.sqrt(ordered[enough, lower]) + np.sqrt(ordered[enough, upper])) / 2
     return medians

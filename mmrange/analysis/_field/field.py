@@ -97,8 +97,12 @@ class Field:
         return replace(self, e_theta=self.e_theta[:, columns], e_phi=self.e_phi[:, columns])
 
     def take(self, samples: Mask | Index | slice) -> Self:
-        if isinstance(samples, np.ndarray) and samples.dtype == bool and samples.all():
-            return self
+        if isinstance(samples, np.ndarray) and samples.dtype == bool:
+            if samples.all():
+                return self
+            chosen = np.flatnonzero(samples)
+            if chosen.size and chosen[-1] - chosen[0] < chosen.size:  # like a cone, which needs no copy
+                samples = slice(chosen[0], chosen[-1] + 1)
         return replace(
             self,
             theta_deg=self.theta_deg[samples],

@@ -59,6 +59,8 @@ class DeembeddedTraces(NamedTuple):
     """The rms noise of the ungated phase in radians, and zero if it is not known."""
     unsure: Mask
     """Where a weak direction's delay may be outside its tolerance, by an echo or by the gate."""
+    delays: tuple[Real, float] | None
+    """The traces' `own_delays_s`, if the check of the echoes has needed them."""
 
 
 def deembed(
@@ -125,10 +127,11 @@ def deembed(
         center_s = centers_s[shown]
         edge = edge_zone(gate_s, frequency_hz)
     unsure = np.zeros(traces.shape, bool)
+    delays = None
     if step_hz and (center_s is not None or check_echoes):
         relative = bool(attrs["relative"])
-        delay_s, _ = delays_s(traces, frequency_hz, 0.25 if relative else 0.5, gate_center_s or 0.0)
-        judge = Judge(traces, delay_s, frequency_hz, shown, relative)
+        delays = own_delays_s(traces, frequency_hz, relative, gate_center_s)
+        judge = Judge(traces, delays[0], frequency_hz, shown, relative)
         direct_s = direct_delay_s(ungated[shown], step_hz) if center_s is None else center_s
         reach_s = OWN_REACH_CELLS / np.ptp(frequency_hz) if center_s is None else attrs["gate_s"] / 2
         separation = with_hidden_path(separate_about(ungated, frequency_hz, direct_s, reach_s))
@@ -146,7 +149,19 @@ def deembed(
             )
     attrs["component"] = component
     return DeembeddedTraces(
-        measurement, field, traces, ungated, weak, shown, edge, center_s, attrs, findings, phase_noise, unsure
+        measurement,
+        field,
+        traces,
+        ungated,
+        weak,
+        shown,
+        edge,
+        center_s,
+        attrs,
+        findings,
+        phase_noise,
+        unsure,
+        delays,
     )
 
 
@@ -180,6 +195,14 @@ def _shown_direction(field: Field, traces: Complex) -> int:
     mean_db = decibels(mean_power(traces))
     below_db = np.round(np.max(mean_db) - mean_db)
     return int(np.lexsort((field.phi_deg, below_db, field.theta_deg, below_db > 6))[0])
+
+
+def own_delays_s(
+    traces: Complex, frequency_hz: Real, relative: bool, gate_center_s: float | None
+) -> tuple[Real, float]:
+    """The `delays_s` of an antenna's traces. Those that are `relative` still hold the cables."""
+    # Cables only add delay, so of the aliases of a relative delay a positive one is the likelier.
+    return delays_s(traces, frequency_hz, 0.25 if relative else 0.5, gate_center_s or 0.0)
 
 
 def delays_s(

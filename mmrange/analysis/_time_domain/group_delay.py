@@ -21,6 +21,7 @@ from mmrange.analysis._time_domain.deembedding import (
     check_frequency_step,
     deembed,
     delays_s,
+    own_delays_s,
 )
 from mmrange.analysis._time_domain.delay_distance import distance_error_s, lone_distance_error_s
 from mmrange.analysis._time_domain.delay_errors import Judge, differences, gated_noise_s, noise_from_phase
@@ -93,12 +94,11 @@ def group_delay(
     )
     frequency_hz = own.measurement["frequency_hz"].values
     findings = own.findings
-    # Cables only add delay, so of the aliases of a relative delay a positive one is the likelier.
-    early = 0.25 if own.attrs["relative"] else 0.5
-    delay_s, bulk_s = delays_s(own.traces, frequency_hz, early, gate_center_s or 0.0)
+    relative = bool(own.attrs["relative"])
+    delay_s, bulk_s = own.delays or own_delays_s(own.traces, frequency_hz, relative, gate_center_s)
     delay_s = _judged(delay_s, bulk_s, own, findings)
     radius_m = own.measurement.attrs.get("radius_m", 0.0)
-    findings += check_frequency_step(delay_s[own.shown], frequency_hz, radius_m, bool(own.attrs["relative"]))
+    findings += check_frequency_step(delay_s[own.shown], frequency_hz, radius_m, relative)
     if own.field.theta_deg[own.shown] > 0:
         message = (
             f"The axis is weak or was not measured, so its delay is that of θ = {own.field.theta_deg[own.shown]:g}°, "
