@@ -129,7 +129,7 @@ def _window(count: int, size: int) -> Real:
     return window
 
 
-def _power(windowed: Complex, size: int) -> _Power:
+def _power(windowed: Complex | Real, size: int) -> _Power:
     power: _Power = np.abs(fft.ifft(windowed.astype(np.complex64), size)) ** 2
     return power
 
@@ -146,7 +146,7 @@ def _noise(power: _Power, count: int) -> float:
     # Of noise, whose power is distributed exponentially, these two quantiles are 4.8 times apart.
     if middling > 10 * lowest or floor * _PEAK_OVER_NOISE > power.max():
         return 0.0
-    leakage = np.median(_power(_window(count, size) + 0j, size)) * np.median(total[some])
+    leakage = np.median(_power(_window(count, size), size)) * np.median(total[some])
     return float(floor * size) if floor > 10 * leakage else 0.0
 
 
