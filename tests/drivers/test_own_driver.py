@@ -56,6 +56,12 @@ def own_modules():
         sys.modules.pop(name, None)
 
 
+def run_the_labs_tests(folder):
+    """Without our own plug-in for the window, which a lab does not have, and which fails where Qt does not load."""
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:pytest-qt"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
 def test_the_example_passes_the_conformance_suite_as_its_author_runs_it(tmp_path):
     (tmp_path / "smc100.py").write_text(DRIVER, "utf-8")
     with serving(**CHANGES) as server:
@@ -64,9 +70,7 @@ def test_the_example_passes_the_conformance_suite_as_its_author_runs_it(tmp_path
             "speed = 10.0", "speed = 30.0"
         )
         (tmp_path / "test_smc100.py").write_text(suite, "utf-8")
-        result = subprocess.run(
-            [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
-        )
+        result = run_the_labs_tests(tmp_path)
     assert "8 passed" in result.stdout, result.stdout
 
 
@@ -112,9 +116,7 @@ def open(address, chip=Chip()):
 def test_the_example_of_a_device_passes_its_suite_and_steers_the_simulated_chip(cli, tmp_path):
     for name, text in {"beamlib": BEAMLIB, "beamformer": DEVICE, "test_beamformer": DEVICE_SUITE}.items():
         (tmp_path / f"{name}.py").write_text(text, "utf-8")
-    result = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
-    )
+    result = run_the_labs_tests(tmp_path)
     assert "4 passed" in result.stdout, result.stdout
     own = merged(NAMED_DEVICE, {"devices": {"beam": {"address": "simulated"}}})
     range_path = write_range(tmp_path, **own, simulation={"antenna": "steerable"})
