@@ -3,6 +3,8 @@ import gc
 import threading
 
 import pytest
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QApplication, QMenu
 
 from mmrange.app._window.pages import prompt_dialog
 from mmrange.app._window.views import plan_view
@@ -33,6 +35,14 @@ def first_plans_remembered():
         yield
 
 
+def delete_stray_menus():
+    """pyqtgraph leaves some behind for each plot, and every later window would style them all again."""
+    for widget in QApplication.topLevelWidgets():
+        if isinstance(widget, QMenu) and widget.parent() is None:
+            widget.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
 @pytest.fixture
 def start(qtbot, tmp_path, monkeypatch):
     """Opens the window, each time with what the last one has remembered. qtbot fails a test on any error in a slot."""
@@ -51,6 +61,7 @@ def start(qtbot, tmp_path, monkeypatch):
     yield start
     for person in people:
         person.leave()
+    delete_stray_menus()
     gc.collect()  # here, and not on some later test's thread
     gc.freeze()
     assert set(threading.enumerate()) <= threads
