@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_OF_A_REPORT = 500_000  # about as many as it makes, so that only a longer job is ever collected
 _WITH_MANY_ARRAYS = ("report", "analyze")
 _WITH_MANY_FIGURES = ("report", "demo")
 # The C library's M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX: one heap for all sizes and threads, which keeps 1 GB.
@@ -18,6 +19,7 @@ def own_process(arguments: Sequence[str]) -> Iterator[None]:
     """Python's garbage collector would take a fifth of the time of the imports, and as much again at the end."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if arguments and arguments[0] in _WITH_MANY_ARRAYS:
+        gc.set_threshold(_OBJECTS_OF_A_REPORT)
         _reuse_freed_memory()
     with contextlib.ExitStack() as stack:
         stack.callback(gc.freeze)
