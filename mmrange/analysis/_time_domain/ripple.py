@@ -41,6 +41,8 @@ _ACROSS_BEAM = 2.5  # samples; with fewer, the antenna's own side lobes look lik
 _ABOVE_NOISE = 4.0
 _UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
 _MARGIN = 1.25  # The best prediction takes up a part of the ripple.
+_PATH_OVER_REST_FOR_DELAYS = (3.0, 3.0, 3.0)
+"""With the margin that levels have, the detail of an antenna with several resonances would cost it all its delays."""
 _OVER_ANGLE = 2.5  # of the rms over a cut, since a stray may be left in only a few directions
 _STANDS_OUT = 10.0  # of the median rest of the traces in the beam
 _FEWEST_FOR_POWER = 12  # frequencies, for the receiver's echo to show in the summed power
@@ -114,7 +116,12 @@ def _is_sweep(measurement: xr.Dataset, s21: Complex) -> bool:
     return bool(frequency_hz.size > _TAPS and even_step_hz(frequency_hz) and s21.any(axis=0).all())
 
 
-def _not_ruled_out(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> Real:
+def _not_ruled_out(
+    measurement: xr.Dataset,
+    s21: Complex,
+    cuts: list[Index],
+    path_over_rest: tuple[float, ...] = PATH_OVER_REST,
+) -> Real:
     """A bound on the strays in the beam. Even where none shows, only smoothness over frequency or θ rules one out."""
     level = np.abs(s21)
     peak = level.max(axis=0)
@@ -122,7 +129,7 @@ def _not_ruled_out(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> 
     noise = np.zeros(peak.size) if noise is None else _NOISE_SPREAD * noise
     rests = unexplained(s21)
     of_traces = rests.min(axis=1)
-    by_response = _without_noise(rests, math.sqrt(np.mean(noise**2))) * PATH_OVER_REST[: rests.shape[1]]
+    by_response = _without_noise(rests, math.sqrt(np.mean(noise**2))) * path_over_rest[: rests.shape[1]]
     bound: Real = by_response.min(axis=1, keepdims=True) * (level > IN_BEAM * peak)
     if cuts:
         rest, _ = _over_angle([s21[cut] / peak for cut in cuts], _BOUNDING_TAPS)
@@ -145,7 +152,8 @@ def unseen_delay_error_s(measurement: xr.Dataset, traces: Complex) -> Real:
     share = 0.0
     if _is_sweep(measurement, s21):
         cuts = _strong_cuts(measurement, mean_power(s21))
-        share = (_not_ruled_out(measurement, s21, cuts) / np.abs(s21).max(axis=0)).max()
+        strays = _not_ruled_out(measurement, s21, cuts, _PATH_OVER_REST_FOR_DELAYS)
+        share = (strays / np.abs(s21).max(axis=0)).max()
     if share < _SIDE_LOBES:
         return np.zeros(traces.shape)
     level = np.abs(traces)
