@@ -15,7 +15,7 @@ def write_table(path, **columns):
     rows = [
         ",".join(map(str, row)) for row in zip(*(each.tolist() for each in columns.values()), strict=True)
     ]
-    path.write_text("\n".join([",".join(columns), *rows]), encoding="utf-8")
+    path.write_text("\n".join([",".join(columns), *rows, ""]), encoding="utf-8")
     return path
 
 
