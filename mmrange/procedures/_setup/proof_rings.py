@@ -1,7 +1,8 @@
 """The rings and cuts of a scan on which flying can be proved, and the one that shows faults best.
 
 Vibration makes an error that grows with the level, and bad timing one that grows with the pattern's slope and the
-speed. A short survey finds both on some of the rings.
+speed. A wobble in pointing makes one that grows with the slope across the ring, which the top of a beam lacks. A
+short survey finds all three on some of the rings.
 """
 
 import math
@@ -32,6 +33,8 @@ _PAIRS_ON_A_RING = 6
 _PAIRS_ON_A_CUT = 10
 _GOLDEN_SHARE = 0.382
 """Of their spacing, by which the pairs of one ring are staggered against those of the one before."""
+_LEAST_WOBBLE_SHARE = 1e-4
+"""Of the power that a wobble leaves on the steepest ring, any other is taken to show at least this."""
 
 _T = TypeVar("_T")
 
@@ -51,6 +54,10 @@ class Ring(NamedTuple):
     def __str__(self) -> str:
         where = "ring at θ" if self.along == "phi" else "cut at φ"
         return f"the {where} = {self.at_deg:g}°, in {self.polarization} polarisation"
+
+    @property
+    def is_pole(self) -> bool:
+        return self.along == "phi" and self.at_deg % 180 == 0
 
     def direction(self, angle_deg: float) -> tuple[float, float]:
         return (self.at_deg, angle_deg) if self.along == "phi" else (angle_deg, self.at_deg)
@@ -73,6 +80,8 @@ class Candidate(NamedTuple):
     speed_deg_s: float
     pairs_deg: list[tuple[float, float]]
     """The neighbouring angles that the survey measures."""
+    beside: Ring | None = None
+    """The next ring, at the first angle of each pair. It gives the slope across this one."""
 
 
 class Chosen(NamedTuple):
@@ -99,10 +108,11 @@ def flown_scan(scan: ScanFile, ring: Ring) -> ScanFile:
 
 
 def survey_scan(scan: ScanFile, candidates: Sequence[Candidate]) -> ScanFile:
-    rings = (
-        each.ring._replace(angles_deg=tuple(sorted({angle for pair in each.pairs_deg for angle in pair})))
-        for each in candidates
-    )
+    rings = []
+    for each in candidates:
+        angles_deg = tuple(sorted({angle for pair in each.pairs_deg for angle in pair}))
+        rings += [each.beside] if each.beside else []
+        rings.append(each.ring._replace(angles_deg=angles_deg))
     return stepped_scan(scan, rings)
 
 
@@ -130,17 +140,51 @@ def candidates_of(scan: ScanFile, range_file: RangeFile, at_deg: float | None) -
     for ring in wanted or rings:
         directions[ring.hook_deg] += len(ring.angles_deg)
     hook_deg = max(directions, key=directions.__getitem__, default=None)
-    spread = _spread([ring for ring in rings if ring.hook_deg == hook_deg], _MOST_RINGS)
+    at_the_hook = [ring for ring in rings if ring.hook_deg == hook_deg]
+    spread = _spread(at_the_hook, _MOST_RINGS)
+    # The flank of a narrow beam on the axis may lie between the pole and the next of these.
+    spread += filter(None, [_nearest(ring, at_the_hook) for ring in spread if ring.is_pole])
     candidates = []
     for number, ring in enumerate(
         dict.fromkeys([*spread, *(each for each in wanted if each.hook_deg == hook_deg)])
     ):
         if course := _course_of(flown_scan(scan, ring), range_file):
-            candidates.append(Candidate(ring, course.speed_deg_s, _pairs_deg(ring, number)))
+            pairs_deg = _pairs_deg(ring, number)
+            beside = _beside(ring, pairs_deg, at_the_hook)
+            candidates.append(Candidate(ring, course.speed_deg_s, pairs_deg, beside))
     if not any(each.ring in (wanted or rings) for each in candidates):
         problem = "it has no ring or cut to prove, since none would gain by flying on this range"
         raise key_error(scan.source, "region", problem, remedy="step it")
     return candidates
+
+
+def _nearest(ring: Ring, rings: Iterable[Ring]) -> Ring | None:
+    """The nearest other ring in the same polarisation. Of two, the one towards the axis."""
+    others = [
+        each
+        for each in rings
+        if (each.along, each.polarization) == (ring.along, ring.polarization) and each.at_deg != ring.at_deg
+    ]
+    return min(
+        others, key=lambda each: (round(abs(each.at_deg - ring.at_deg), 6), abs(each.at_deg)), default=None
+    )
+
+
+def _beside(ring: Ring, pairs_deg: list[tuple[float, float]], rings: Iterable[Ring]) -> Ring | None:
+    """Directions next to a ring's pairs, which the scan passes too.
+
+    A pole has none, since a step to one side would give the top of a beam the slope of its flank.
+    """
+    if ring.along != "phi" or ring.is_pole:
+        return None
+    angles_deg = tuple(first for first, _ in pairs_deg)
+    passing = (
+        each
+        for each in rings
+        if each.angles_deg[0] <= angles_deg[0] and angles_deg[-1] <= each.angles_deg[-1]
+    )
+    nearest = _nearest(ring, passing)
+    return nearest._replace(angles_deg=angles_deg) if nearest else None
 
 
 def _rings_of(scan: ScanFile, range_file: RangeFile) -> list[Ring]:
@@ -190,7 +234,7 @@ def _pairs_deg(ring: Ring, number: int) -> list[tuple[float, float]]:
 
 
 def choose(candidates: Sequence[Candidate], survey: Iterable[Measured], at_deg: float | None) -> Chosen:
-    """The ring that falls least short of the brightest and of the steepest."""
+    """The ring that falls least short of the brightest, of the steepest along it, and of the steepest across it."""
     s21: dict[tuple[float, float, str], Complex] = {
         (*_rounded(each.point.direction), each.point.polarization): each.reading.s21.astype(complex)
         for each in survey
@@ -201,12 +245,17 @@ def choose(candidates: Sequence[Candidate], survey: Iterable[Measured], at_deg: 
         return lambda angle_deg: s21[*_rounded(ring.direction(angle_deg)), ring.polarization]
 
     sensitivities = []
-    for ring, speed_deg_s, pairs_deg in candidates:
+    for ring, speed_deg_s, pairs_deg, beside in candidates:
         at = reader(ring)
         level = np.mean([(power(at(one)) + power(at(two))) / peak_power for one, two in pairs_deg])
         slope = np.mean([power((at(two) - at(one)) / (two - one)) / peak_power for one, two in pairs_deg])
-        sensitivities.append((level + TINY, slope * speed_deg_s**2 + TINY))
+        wobble = slope if ring.along == "theta" else 0.0  # a cut itself runs down the flanks
+        if beside:
+            steps = np.array([reader(beside)(angle) - at(angle) for angle in beside.angles_deg])
+            wobble = np.mean(power(steps / (beside.at_deg - ring.at_deg)) / peak_power)
+        sensitivities.append((level + TINY, slope * speed_deg_s**2 + TINY, wobble + TINY))
     shortfalls = np.max(sensitivities, axis=0) / np.array(sensitivities)
+    shortfalls[:, -1] = np.minimum(shortfalls[:, -1], 1 / _LEAST_WOBBLE_SHARE)
     allowed = [
         number
         for number, each in enumerate(candidates)

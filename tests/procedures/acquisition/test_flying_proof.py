@@ -1,12 +1,14 @@
 """The proof of flying, on rigs whose faults have a known size."""
 
 import contextlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mmrange.data._errors import InputError
 from mmrange.procedures._acquisition.session import Session
+from mmrange.procedures._setup import proof_rings
 from mmrange.procedures._setup.flying_proof import prove_flying
 from mmrange.procedures._setup.proof_comparison import Pass, Visit, compare
 from tests.support.flying_scenes import SCENES
@@ -86,6 +88,23 @@ def test_a_ring_without_structure_hides_the_answer(tmp_path):
         tolerance=-40,
     )
     assert proof.verdict == "cannot-tell"
+
+
+def test_the_proof_takes_the_flank_of_a_beam_since_its_top_hides_a_wobble():
+    region = {"theta": {"start": 0, "stop": 48, "step": 4}, "phi": RING}
+    scan = a_scan(region=[region], sweep=SWEEP, motion="continuous")
+    candidates = proof_rings.candidates_of(scan, a_lab("roll-over-azimuth").range_file, None)
+    survey = []
+    for part in proof_rings.survey_scan(scan, candidates).settings.region:
+        for phi_deg in part.phi:
+            # A Gaussian beam is steepest at one standard deviation, which is 4° here.
+            s21 = np.exp(-((part.theta[0] / 4) ** 2) / 2 + 1j * np.radians([phi_deg]))
+            point = SimpleNamespace(direction=(part.theta[0], phi_deg), polarization="theta")
+            survey.append(SimpleNamespace(point=point, reading=SimpleNamespace(s21=s21)))
+    assert proof_rings.choose(candidates, survey, None).ring.at_deg == 4
+    on_the_top = proof_rings.choose(candidates, survey, 0)
+    assert on_the_top.shortfall > 1000
+    assert on_the_top.most_sensitive.at_deg in (4, 8)
 
 
 def test_a_ring_that_the_scan_lacks_is_refused_before_anything_is_measured(tmp_path):
