@@ -95,6 +95,10 @@ class SignalWatch:
         dropped_out = _differ((s21, s11), (s21_again, s11_again))
         if self._may_be_noise(s21) and self._may_be_noise(s21_again):
             dropped_out = _jumped(s11, s11_again)
+        fell_again = mean_level_db(s21_again) < mean_level_db(s21) - DROP_DB
+        if fell_again or (_jumped(s11, s11_again) and not _jumped(before.s11, s11)):
+            # It is the second sweep that looks like a dropout, so a third decides.
+            s21_again, s11_again = self._sweep_after_a_check(index, point, before, count=1)
         if dropped_out:
             self._recorder.log_retry(f"The signal dropped out at point {index + 1}, which is measured again.")
         return s21_again, s11_again

@@ -91,6 +91,15 @@ def test_a_true_null_is_checked_against_a_strong_point_and_kept(path):
     assert not logged(path, "retry") + logged(path, "warning")
 
 
+@pytest.mark.parametrize("at_sweep", [3, 4, 5, 6])
+def test_a_dropout_in_any_sweep_of_a_weak_point_s_check_is_not_stored(path, at_sweep):
+    lab = Lab(simulation={"fault": [{"kind": "signal_loss", "at_sweep": at_sweep}]})
+    sweep = {"start": "275 GHz", "stop": "275 GHz"}
+    lab.run(a_scan(polarizations=["theta"], region=[{"theta": 20, "phi": [0, 88, 180]}], sweep=sweep), path)
+    assert lab.world.faults.struck == ["signal_loss"]
+    assert_whole(path, points=3)
+
+
 def test_noise_at_one_frequency_is_not_taken_for_a_dropout(path):
     cross_polar = {"theta": {"start": 0, "stop": 50, "step": 0.2}, "phi": 90}
     sweep = {"start": "275 GHz", "stop": "275 GHz"}
