@@ -74,7 +74,9 @@ class MainFigures:
             **through_beam.pointing_figures(self.beam, self.findings),
             **through_beam.width_figures(self.beam, on_axis_deg, self.findings),
             **self.az_el.variables,
-            **self._with_lobe_of_ring(through_beam.lobe_figures(self.beam, self.findings)),
+            **self._with_lobe_of_ring(
+                through_beam.lobe_figures(self.beam, self.az_el.ring_lobe[0], self.findings)
+            ),
             "directivity_dbi": figure(integral.dbi, "Directivity", "dBi", INTEGRAL),
             "edge_level_db": figure(integral.edge_db, "Edge level", "dB", INTEGRAL),
             "coverage": scalar(integral.coverage, "Share of the sphere covered"),

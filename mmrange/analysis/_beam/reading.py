@@ -222,11 +222,13 @@ def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real
 def _with_side_lobe_of_cuts(lobes: Lobes, cuts: dict[float, CutFigures]) -> Lobes:
     """The highest side lobe along those cuts that hold the beam. What lies between the cuts is not known."""
     top_db = decibels(lobes.top_power)
+    edge_power = np.where(lobes.side_lobe_at_edge, lobes.side_lobe_power, 0)
     lobes = lobes._replace(side_lobe=np.nan * lobes.top, side_lobe_power=np.nan * top_db)
     for phi_deg, cut in cuts.items():
         tangent = np.tile(unit_vectors(np.zeros(1), np.array([phi_deg]))[1], (top_db.size, 1))
         lobes = _with_higher(lobes, cut, _AXIS[None], tangent, cut.peak_db > top_db - HALF_POWER_DB)
-    return lobes
+    # A cut has only whole lobes, and its end may be higher than any of them.
+    return lobes._replace(side_lobe_at_edge=edge_power > lobes.side_lobe_power)
 
 
 def _with_lobes_along(lobes: Lobes, aim: Aim, angle_deg: Real, beam_cuts_db: Real, noise: Real) -> Lobes:

@@ -33,7 +33,8 @@ def check_strays_show(power: PowerSurface, ripple: Ripple, frequency_hz: Real) -
         return []
     message = (
         "The data cannot show stray signals, so the range is taken to have none. One of -30 dB would move the peak by "
-        f"0.3 dB; a sweep of {_FEWEST_FREQUENCIES} even steps with phase would show it."
+        f"0.3 dB. It would show if {_FEWEST_FREQUENCIES} or more evenly spaced frequencies, with phase, were analysed "
+        "together."
     )
     return [note("strays-assumed-absent", message, (*figure_keys.GAIN, *figure_keys.PATTERN))]
 

@@ -21,6 +21,7 @@ _NOTABLE_LOBE_DB = tolerances.LOWEST_SIDE_LOBE_DB - 10
 _WIDEST_TWINS_DEG = 60.0
 _CUT_REACH_DEG = 90.0
 _CREST_DB = 0.1
+_SAME_LOBE_DB = 0.5
 
 
 def pointing_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
@@ -86,17 +87,13 @@ def width_figures(beam: JudgedBeam, in_planes_deg: list[Real], findings: list[Fi
     return variables
 
 
-def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
-    """The highest side lobe, and the null of a difference pattern or a conical beam."""
+def lobe_figures(beam: JudgedBeam, ring_lobe_db: Real, findings: list[Finding]) -> dict[str, Any]:
+    """The highest side lobe, and the null of a difference pattern or a conical beam.
+
+    `ring_lobe_db` is the highest whole lobe of a lone ring. All of such a ring is an edge, which cuts no lobe off.
+    """
     reading = beam.reading
     lobes = reading.lobes
-    at_edge = lobes.side_lobe_at_edge & (reading.side_lobe_db > _NOTABLE_LOBE_DB)
-    if at_edge.any():
-        message = (
-            f"The highest side lobe lies at the edge of the measured directions{where(beam.frequency_hz, at_edge)}, "
-            "and may rise beyond it; a wider scan would settle that."
-        )
-        findings.append(note("side-lobe-at-edge", message, ["side_lobe_db"]))
     floor_db = beam.noise_crest_db
     if (hidden := np.isnan(reading.side_lobe_db) & (floor_db > _NOTABLE_LOBE_DB)).any():
         message = (
@@ -113,6 +110,14 @@ def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
         )
         findings.append(note("twin-or-grating-lobe", message, keys_of("side_lobe_db")))
     withheld = np.where(ambiguous | beam.withheld("side_lobe_db"), np.nan, 0)
+    is_whole = ring_lobe_db > reading.side_lobe_db - _SAME_LOBE_DB
+    # However low the edge is, it may be the foot of a high lobe.
+    if (at_edge := lobes.side_lobe_at_edge & ~is_whole & ~np.isnan(withheld)).any():
+        message = (
+            f"The highest side lobe lies at the edge of the measured directions{where(beam.frequency_hz, at_edge)}, "
+            "so its level is only a lower bound. It may rise far higher beyond the edge; a wider scan would show it."
+        )
+        findings.append(warning("side-lobe-at-edge", message, keys_of("side_lobe_db")))
     null_db = np.maximum(decibels(lobes.null_power) - reading.top_db, _DEEPEST_NULL_DB)
     seen_db = np.max(floor_db[~np.isnan(null_db)] - 3, initial=_SEEN_NULL_DB)
     return {

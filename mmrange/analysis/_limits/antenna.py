@@ -76,6 +76,8 @@ class Antenna:
         is_alone = "component" in result.attrs
         levels = _levels_along(result, cut, "total" if is_alone and component == "co" else component)
         findings = naming(findings_of(result), *_keys_of_cut(cut, component, absolute))
+        # A lobe beyond the scan changes no measured level, and a limit that reaches there is not judged.
+        findings = [each for each in findings if each.code != "side-lobe-at-edge"]
         if is_alone and component == "co":
             findings.append(_TAKEN_AS_CO_POLAR)
         self.findings += findings

@@ -28,7 +28,6 @@ OF_A_FIGURE = {
     "horn-model": "reference gain calculated",
     "unknown-quantity": "the file does not say what its level means",
     "broadband-receiver": "includes any harmonic or spur",
-    "side-lobe-at-edge": "at the scan's edge, so it may be higher",
     "side-lobe-in-noise": "noise may hide a side lobe",
     "phase-center-alias": "may be an alias",
     "phase-center-sensitive": "sensitive to phase drift",

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from mmrange import analysis
+from mmrange import analysis, load_mask
 from tests.support import zoo
 
 RIG = zoo.Rig()
 CUTS = zoo.grid(np.arange(-50, 51, 1), [0, 90])
 FAN = zoo.fan(20e-3)
+LOBE_AT_EDGE = {f"side_lobe_{key}": {"side-lobe-at-edge"} for key in ("db", "theta_deg", "phi_deg")}
 FAN_DBI = FAN.gain_dbi(0, 0).item()
 
 
@@ -161,13 +162,17 @@ def with_stray(run, level_db, place_m=(0.06, 0.02, 0.01)):
 def test_the_ripple_of_a_stray_at_one_frequency_is_flagged():
     run = RIG.measure(zoo.disc(2e-3), zoo.grid(np.arange(0, 51, 2), np.arange(0, 360, 15)))
     assert flagged(analysis.pattern(with_stray(run, -25)))["peak_db"] & {"stray-signals", "near-noise"}
-    assert not flagged(analysis.pattern(with_stray(run, -55)))
+    # The scan ends on the way up to the first side lobe, whatever the strays.
+    assert flagged(analysis.pattern(with_stray(run, -55))) == flagged(analysis.pattern(run)) == LOBE_AT_EDGE
 
 
 def test_an_echo_under_a_narrow_beam_is_flagged_and_its_correction_mends_it():
     run = RIG.measure(zoo.disc(4e-3), zoo.grid(np.arange(-40, 41, 5), [0]), np.linspace(255e9, 295e9, 41))
     disturbed = with_stray(run, -25)
-    assert "strays-assumed-absent" in noted(analysis.pattern(disturbed.isel(frequency_hz=[0])))
+    at_one = analysis.findings(analysis.pattern(disturbed.isel(frequency_hz=[0])))
+    assert "analysed together" in next(
+        each.message for each in at_one if each.code == "strays-assumed-absent"
+    )
     assert "strays-assumed-absent" not in noted(analysis.pattern(disturbed))
     assert "stray-signals" in flagged(analysis.pattern(disturbed))["hpbw_phi0_deg"]
     corrected = analysis.pattern(analysis.correct(disturbed))
@@ -195,9 +200,37 @@ def test_a_missing_10_db_width_has_its_reason():
 def test_grating_lobes_to_both_sides_of_a_beam_on_the_axis_are_no_sign_of_another_beam():
     array = zoo.phased_array((2, 3), 1.23e-3, polarization=zoo.Y)
     run = zoo.Rig(radius_m=0.6).measure(array, zoo.grid(np.arange(0, 55, 6), np.arange(0, 360, 10)))
-    # The scan ends within those lobes, which puts only the directivity and what follows from it in doubt.
+    # The scan ends within those lobes, which puts only them, the directivity and what follows from it in doubt.
     integrals = ("directivity_dbi", "total_efficiency", "radiation_efficiency")
-    assert flagged(analysis.pattern(run)) == {key: {"lobe-cut-by-edge"} for key in integrals}
+    assert flagged(analysis.pattern(run)) == {key: {"lobe-cut-by-edge"} for key in integrals} | LOBE_AT_EDGE
+
+
+@pytest.mark.parametrize("edge_deg", [8, 8.25])
+def test_an_edge_on_the_flank_of_a_side_lobe_passes_no_limit_on_the_side_lobe(tmp_path, edge_deg):
+    # A uniform disc of 10 mm has its first null at 7.6°, and beyond it a side lobe of -17.6 dB at 10.3°.
+    directions = zoo.grid(np.arange(0, edge_deg + 0.1, 0.25), np.arange(0, 360, 15))
+    run = zoo.Rig(radius_m=5).measure(zoo.disc(10e-3, taper_db=0), directions, [270e9, 280e9])
+    result = analysis.pattern(run)
+    assert result["side_lobe_db"].max() < -20
+    assert "side-lobe-at-edge" in flagged(result)["side_lobe_db"]
+    mask = tmp_path / "mask.toml"
+    mask.write_text(
+        'name = "Lobes"\n[[limit]]\nfigure = "side_lobe_db"\nupper = [["270 GHz", -20], ["280 GHz", -20]]\n'
+        '[[limit]]\nfigure = "pattern"\nlevel = "peak"\nphi = 0\nupper = [[5, -3], [7, -3]]\n'
+    )
+    assert list(analysis.limits(run, mask=load_mask(mask))["limit_verdict"].values) == ["in doubt", "pass"]
+
+
+def test_cuts_that_end_on_the_flank_of_a_grating_lobe_put_their_side_lobe_in_doubt():
+    # Elements 1.3 wavelengths apart have a grating lobe at 50°, and side lobes of -13 dB before it.
+    array = zoo.phased_array((8, 8), 1.417e-3)
+    short, whole = (
+        analysis.pattern(zoo.Rig(radius_m=5).measure(array, zoo.grid(np.arange(0, end, 0.5), [0, 90]), 275e9))
+        for end in (46.5, 70)
+    )
+    assert short["side_lobe_db"].item() < whole["side_lobe_db"].item() - 6
+    assert "side-lobe-at-edge" in flagged(short)["side_lobe_db"]
+    assert "side-lobe-at-edge" not in flagged(whole).get("side_lobe_db", ())
 
 
 def test_the_dips_of_a_short_horn_s_flat_top_are_no_strays():
