@@ -265,7 +265,17 @@ def first_gain(folder: Path, camera: "Camera") -> None:
     person = Person(folder / "range.toml")
     follow(person, camera.widgets)
     person.leave()
-    with contextlib.closing(pypdfium2.PdfDocument("report.pdf")) as report:
+    data_sheet(camera)
+
+
+def data_sheet(camera: "Camera") -> None:
+    """That of the first tutorial's runs, with the complete budget of docs/report.md."""
+    from mmrange.app._cli.entry import main
+
+    reference = "--reference Standard-gain-horn.mmrun --reference-gain horn-gain.csv"
+    budget = "--term reference=0.2dB --source-match -25 --pointing-error 0.5 --distance-error 0.5mm"
+    main(f"report Open-waveguide.mmrun {reference} {budget} --section sheet -o sheet.pdf".split())
+    with contextlib.closing(pypdfium2.PdfDocument("sheet.pdf")) as report:
         camera.save(report[0].render(scale=1.5).to_pil(), "report-first-page")
 
 

@@ -214,11 +214,18 @@ def _level_axes(figure: FigureBase, result: xr.Dataset, polar: bool) -> list[Axe
         for axes, phi in zip(panels, result["cut_phi_deg"].values, strict=True):
             if phi in beside:
                 axes.set_title(f"{axes.get_title()}, which misses the peak")
-    bottom_db = top_db - CUT_RANGE_DB
-    if "cut_co_db" not in result:
-        bottom_db = max(bottom_db, float(np.nanmin(cut_db)) - 3)
-    panels[0].set_ylim(bottom_db, top_db + 3)
+    curves_db = [cut_db]
+    if "cut_co_db" in result:
+        shown = list(shown_frequencies(result))
+        curves_db = [(result[f"cut_{kind}_db"].values - offset_db)[..., shown] for kind in ("co", "cross")]
+    panels[0].set_ylim(_bottom_db(curves_db, top_db - CUT_RANGE_DB), top_db + 3)
     return panels
+
+
+def _bottom_db(curves_db: list[Real], floor_db: float) -> float:
+    """The end of a scale that holds each set of curves that reaches above the floor, as far down as the floor."""
+    lowest_db = [float(np.nanmin(each)) for each in curves_db if (each > floor_db).any()]
+    return max(min(lowest_db, default=floor_db) - 3, floor_db)
 
 
 def draw_beam_cuts(figure: FigureBase, result: xr.Dataset) -> None:

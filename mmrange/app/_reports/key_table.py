@@ -22,6 +22,10 @@ _PEAKS = ("peak_db", "highest_peak_db", "lowest_peak_db")
 _CIRCULAR_DB = 9.5  # of one hand over the other, which is an axial ratio of 6 dB
 _MOST_OWN_FIGURES = 10
 _MOST_SIGNS = 8
+_MEANING_OF_DOUBT = (
+    f"A number marked {DOUBT} may be wrong; the boxed number beside it refers to the warning. "
+    "The whole row is marked, even if the warning names only some frequencies."
+)
 
 
 class KeyRow(NamedTuple):
@@ -149,9 +153,7 @@ def _legend(rows: Sequence[KeyRow], figures: Sequence[KeyFigure]) -> str:
         "No uncertainty has been evaluated for a number without ±.": any(
             not each.uncertainty for each in readings
         ),
-        f"A number marked {DOUBT} may be wrong; the boxed number beside it refers to the warning.": any(
-            each.in_doubt for each in readings
-        ),
+        _MEANING_OF_DOUBT: any(each.in_doubt for each in readings),
         "After > or < stands a bound, beyond which the data cannot tell.": any(
             each.value.startswith((">", "<")) for each in readings
         ),

@@ -6,7 +6,7 @@ import pytest
 import mmrange
 from mmrange import analysis
 from mmrange.app._figures.key_figures import key_figures
-from mmrange.app._figures.result_plots import panels_of
+from mmrange.app._figures.result_plots import draw_panels, panels_of
 from mmrange.app._figures.tables import text_tables
 from tests.support import zoo
 
@@ -35,6 +35,17 @@ def test_the_key_figures_of_a_steered_beam_are_its_own(steered):
     assert float(figures["pointing_phi_deg"].cells[0]) == pytest.approx(35, abs=0.5)
     gain_dbi = float(figures["peak_realized_gain_dbi"].cells[0])
     assert gain_dbi == pytest.approx(STEERED.gain_dbi(25, 35).item(), abs=0.15)
+
+
+@pytest.mark.parametrize(("cross_db", "depth_db"), [(-80, 3), (-25, 28)])
+def test_the_scale_of_the_cuts_holds_the_curves_that_come_within_50_db_of_the_peak(cross_db, depth_db):
+    slightly_slanted = zoo.X + 10 ** (cross_db / 20) * zoo.Y
+    antenna = zoo.disc(1e-3, polarization=slightly_slanted)
+    cuts_near_the_axis = zoo.grid(range(4), [0, 90, 180, 270])
+    result = analysis.pattern(zoo.Rig().measure(antenna, cuts_near_the_axis, np.linspace(270e9, 280e9, 5)))
+    cuts = [panel for panel in panels_of(result) if panel.name == "cuts"]
+    bottom_db, top_db = draw_panels(cuts, result).axes[0].get_ylim()
+    assert top_db - 3 - bottom_db == pytest.approx(depth_db, abs=0.3)
 
 
 def test_a_cut_that_misses_the_beam_is_set_apart_and_the_beams_own_are_drawn(steered):

@@ -14,6 +14,7 @@ from mmrange.app._reports.report_findings import without_folders
 from mmrange.data._findings import note, warning
 from mmrange.data._history import add_findings
 from mmrange.data._wording import option
+from tests.support import zoo
 from tests.support.flagged import DOUBTED, write_pattern
 from tests.support.lab import write_campaign, write_scan
 from tests.support.reports import letters_of, pages_of
@@ -35,6 +36,18 @@ def trace(count):
         {"s11": (("point", "frequency_hz"), np.full((1, count), 0.1 + 0j))},
         {"frequency_hz": np.linspace(220e9, 330e9, count)},
     )
+
+
+@WITHOUT_PLOTS
+def test_the_sheet_marks_a_side_lobe_that_the_edge_cuts_off(tmp_path):
+    # The first side lobe of this disc has its top at 10.3°.
+    directions = zoo.grid(np.arange(0, 8.1, 0.5), np.arange(0, 360, 30))
+    run = zoo.Rig(radius_m=5).measure(zoo.disc(10e-3, taper_db=0), directions, 275e9)
+    mmrange.report(run, tmp_path / "a.html", sections=["sheet"])
+    sheet = pages_of(tmp_path / "a.html")[0]
+    assert re.search(r"side lobe[^!]{0,60}\d!", sheet)
+    assert "its level is only a lower bound" in sheet
+    assert "The whole row is marked" in sheet
 
 
 @WITHOUT_PLOTS
