@@ -190,7 +190,8 @@ def test_a_note_says_that_the_directivity_takes_the_unmeasured_back_as_dark():
     assert over_measured_dbi > antenna.gain_dbi(0, 0) + 3
     assert pattern["directivity_dbi"].item() == approx(over_measured_dbi, abs=LEVEL_DB)
     assert "directivity_dbi" in named(pattern, "note")
-    assert not named(pattern)
+    # Its highest side lobe has its top at the horizon, which the scan does not reach.
+    assert named(pattern) == {"side_lobe_db", "side_lobe_theta_deg", "side_lobe_phi_deg"}
 
 
 def test_a_gate_that_shortens_a_resonance_is_flagged_and_a_harmless_one_is_not():

@@ -45,7 +45,7 @@ def test_the_sheet_marks_a_side_lobe_that_the_edge_cuts_off(tmp_path):
     run = zoo.Rig(radius_m=5).measure(zoo.disc(10e-3, taper_db=0), directions, 275e9)
     mmrange.report(run, tmp_path / "a.html", sections=["sheet"])
     sheet = pages_of(tmp_path / "a.html")[0]
-    assert re.search(r"side lobe[^!]{0,60}\d!", sheet)
+    assert re.search(r"side lobe[^!]{0,60}\d ?!", sheet)
     assert "its level is only a lower bound" in sheet
     assert "The whole row is marked" in sheet
 
