@@ -102,7 +102,7 @@ def severities(path):
 def test_a_flight_at_one_frequency_says_that_it_cannot_rule_out_a_vibration(path):
     Lab(**QUICK).run(flown_scan([{**RINGS[0], "theta": 10}], sweep=ONE_FREQUENCY), path)
     found = {finding.code: finding for finding in findings_of(read_measurement(path))}
-    assert "prove-flying" in found["flight-vibration-unseen"].message
+    assert "prove_flying" in found["flight-vibration-unseen"].message
     assert "warning" not in severities(path).values()
 
 
