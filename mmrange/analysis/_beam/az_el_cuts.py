@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from mmrange.analysis._beam.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, wrapped
-from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutLevels
+from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutLevels, SideLobe
 from mmrange.analysis._beam.judged_beam import JudgedBeam
-from mmrange.analysis._beam.planes import MISSES_BEAM_DB
+from mmrange.analysis._beam.planes import MISSES_BEAM_DB, check_flank
 from mmrange.analysis._catalogue.choices import AZ_EL_NAMES
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
@@ -37,6 +37,7 @@ class _Figures(NamedTuple):
     any_lobe_db: Any
     """The highest lobe all round, and not only within 90° of the peak."""
     any_lobe_deg: Any
+    flank_db: Any
     peak_db: Any
 
 
@@ -97,12 +98,14 @@ class AzElCuts:
         has_lobe = self._has_lobe(name, figures, given)
         no_lobe = np.where(has_lobe, 0, np.nan)
         self._check_cut(name, figures, given)
+        lobe_db = figures.side_lobe_db + no_lobe
+        self.findings += check_flank(
+            f"in {_WORDS[name]}", name, lobe_db, figures.flank_db, self._beam.frequency_hz
+        )
         label = name.capitalize()
         self.variables |= {
             f"hpbw_{name}_deg": figure(width_deg, f"HPBW {label}", "deg"),
-            f"side_lobe_{name}_db": figure(
-                figures.side_lobe_db + no_lobe, f"Side lobe {label}", "dB", _TABLE
-            ),
+            f"side_lobe_{name}_db": figure(lobe_db, f"Side lobe {label}", "dB", _TABLE),
             f"side_lobe_{name}_deg": figure(
                 figures.side_lobe_deg + no_lobe, f"Its {_WORDS[name]}", "deg", _TABLE
             ),
@@ -134,14 +137,16 @@ class AzElCuts:
         width = cut.width()
         width_deg = _between_samples_deg(angle_deg, level_db, float(width.width_deg[0]))
 
-        def lobe_within(reach_deg: float) -> tuple[float, float]:
-            beam = self._beam
-            lobe_db, lobe_deg = cut.side_lobe(beam.noise[[column]], beam.reading.top_db[[column]], reach_deg)
-            return lobe_db[0], wrapped(lobe_deg + shift_deg)[0]
+        noise, top_db = self._beam.noise[[column]], self._beam.reading.top_db[[column]]
+        near, anywhere = (cut.side_lobe(noise, top_db, reach_deg) for reach_deg in (90, 180))
+        if anywhere.level_db[0] > -HALF_POWER_DB:  # a twin, like the back of a figure of eight
+            anywhere = near
 
-        near, anywhere = lobe_within(90), lobe_within(180)
-        is_twin = anywhere[0] > -HALF_POWER_DB  # like the back of a figure of eight
-        return _Figures(width_deg, width.step_deg[0], *near, *(near if is_twin else anywhere), cut.peak_db[0])
+        def level_and_angle(lobe: SideLobe) -> tuple[float, float]:
+            return lobe.level_db[0], wrapped(lobe.theta_deg + shift_deg)[0]
+
+        lobes = *level_and_angle(near), *level_and_angle(anywhere)
+        return _Figures(width_deg, width.step_deg[0], *lobes, near.flank_db[0], cut.peak_db[0])
 
     def _correction_deg(self, name: str) -> Real | float:
         """What the estimate of the far field adds to a width."""

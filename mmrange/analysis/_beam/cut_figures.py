@@ -28,7 +28,17 @@ class CutFigures(NamedTuple):
     widening_10db: Real
     side_lobe_db: Real
     side_lobe_deg: Real
+    flank_db: Real
     peak_db: Real
+
+
+class SideLobe(NamedTuple):
+    """Levels are against the cut's peak."""
+
+    level_db: Real
+    theta_deg: Real
+    flank_db: Real
+    """The highest level at which the cut ends within a side lobe, whose top is therefore not known."""
 
 
 class Width(NamedTuple):
@@ -85,8 +95,8 @@ class CutLevels:
     def widening(self, drop_db: float, width_deg: Real) -> Real:
         return 2 * (1 - self.width(drop_db - 0.5).width_deg / width_deg)
 
-    def side_lobe(self, noise: Real, beam_db: Real, reach_deg: float = 90) -> tuple[Real, Real]:
-        """The level against the peak, and the θ, of the highest other lobe within `reach_deg` of the peak.
+    def side_lobe(self, noise: Real, beam_db: Real, reach_deg: float = 90) -> SideLobe:
+        """The highest other lobe within `reach_deg` of the peak.
 
         It must have a sample on each side. In a cut that holds the pattern's beam, the beam's twin is no side lobe.
         """
@@ -102,14 +112,16 @@ class CutLevels:
             filled[i] = with_null_filled(theta_deg, power[i], self._peak[i])
         after = np.fmin.accumulate(np.where(self._from_peak >= 0, filled, np.nan), axis=1)
         before = np.fmin.accumulate(np.where(self._from_peak <= 0, filled, np.nan)[:, ::-1], axis=1)[:, ::-1]
-        lobe = (
-            (np.abs(theta_deg - theta_deg[self._peak, None]) <= reach_deg)
-            & stands_out(power, np.fmin(before, after), peak_power, noise[:, None])
-            & np.pad(level_db[:, 1:-1] >= np.maximum(level_db[:, :-2], level_db[:, 2:]), ((0, 0), (1, 1)))
-        )
+        within_reach = np.abs(theta_deg - theta_deg[self._peak, None]) <= reach_deg
+        beyond_a_dip = within_reach & stands_out(power, np.fmin(before, after), peak_power, noise[:, None])
+        neighbour_db = np.pad(np.maximum(level_db[:, :-2], level_db[:, 2:]), ((0, 0), (1, 1)), mode="edge")
+        lobe = beyond_a_dip & (level_db >= neighbour_db)
+        at_an_end = beyond_a_dip & np.isnan(neighbour_db)
         highest = np.maximum(np.where(lobe, level_db, -np.inf).argmax(axis=1), 1)
         top_deg, top_db = self._vertex(highest) + np.where(lobe.any(axis=1), 0, np.nan)
-        return top_db - self._vertex(self._peak)[1], (top_deg + 180) % 360 - 180
+        flank_db = np.fmax.reduce(np.where(at_an_end, level_db, np.nan), axis=1)
+        peak_db = self._vertex(self._peak)[1]
+        return SideLobe(top_db - peak_db, (top_deg + 180) % 360 - 180, flank_db - peak_db)
 
     def _vertex(self, maxima: Index) -> Real:
         """The θ and the level at the top of the parabola through the amplitudes of each maximum and its neighbours."""

@@ -7,10 +7,11 @@ import numpy as np
 from mmrange.analysis._beam.cut_figures import CutFigures, asymmetry_db, cut_figures
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.sampling import is_aliased
+from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.cuts import Cut
 from mmrange.analysis._field.figure_keys import plane_name
 from mmrange.analysis._result import Mask, Real, figure, where
-from mmrange.data._findings import Finding, note
+from mmrange.data._findings import Finding, note, warning
 
 FAINT_DB = 30.0
 MISSES_BEAM_DB = 3.0
@@ -60,6 +61,7 @@ def plane_figures(
         values[5] = asymmetry_db(cut.theta_deg, along_db)
         values[:, ~given | np.isnan(values[0])] = np.nan
         findings += _check_10db_width(beam, cut, plane, given & np.isnan(values[1]), sampled)
+        findings += check_flank(f"at φ = {plane:g}°", name, values[3], sampled.flank_db, beam.frequency_hz)
 
     highest_db = beam.reading.in_planes[plane].peak_db
     if cut is not None:  # the beam is not always read from all the samples
@@ -73,6 +75,18 @@ def plane_figures(
         findings.append(note("cut-misses-beam", message, [key for key, *_ in columns]))
     variables = {key: figure(row, *described) for (key, *described), row in zip(columns, values, strict=True)}
     return PlaneFigures(variables, dict(zip(judged, from_samples, strict=True)))
+
+
+def check_flank(words: str, name: str, lobe_db: Real, flank_db: Real, frequency_hz: Real) -> list[Finding]:
+    """Warn if a cut ends higher than the whole lobe that is given as its side lobe. `name` is that in its keys."""
+    is_higher = flank_db > lobe_db + tolerances.SIDE_LOBE_DB
+    if not is_higher.any():
+        return []
+    message = (
+        f"The cut {words} ends within a lobe that is higher than its side lobe{where(frequency_hz, is_higher)}. "
+        f"It has reached {flank_db[is_higher].max():z.0f} dB there; a wider scan would show its top."
+    )
+    return [warning("side-lobe-at-edge", message, [f"side_lobe_{name}_db", f"side_lobe_{name}_deg"])]
 
 
 def _check_10db_width(

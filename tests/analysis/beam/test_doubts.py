@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mmrange import analysis, load_mask
+from mmrange import analysis, load, load_mask
 from tests.support import zoo
 
 RIG = zoo.Rig()
@@ -202,7 +202,8 @@ def test_grating_lobes_to_both_sides_of_a_beam_on_the_axis_are_no_sign_of_anothe
     run = zoo.Rig(radius_m=0.6).measure(array, zoo.grid(np.arange(0, 55, 6), np.arange(0, 360, 10)))
     # The scan ends within those lobes, which puts only them, the directivity and what follows from it in doubt.
     integrals = ("directivity_dbi", "total_efficiency", "radiation_efficiency")
-    assert flagged(analysis.pattern(run)) == {key: {"lobe-cut-by-edge"} for key in integrals} | LOBE_AT_EDGE
+    lobes = LOBE_AT_EDGE | {f"side_lobe_phi90_{unit}": {"side-lobe-at-edge"} for unit in ("db", "deg")}
+    assert flagged(analysis.pattern(run)) == {key: {"lobe-cut-by-edge"} for key in integrals} | lobes
 
 
 @pytest.mark.parametrize("edge_deg", [8, 8.25])
@@ -260,3 +261,21 @@ def test_a_shoulder_whose_dip_lies_between_the_samples_does_not_leave_the_next_l
     assert np.isnan(coarse["side_lobe_db"].item())
     assert "beside-the-beam" in noted(coarse)
     assert fine["side_lobe_db"].item() == pytest.approx(true_db, abs=0.3)
+
+
+@pytest.mark.parametrize(("columns", "name"), [(("theta", "phi"), "phi0"), (("azimuth", "elevation"), "az")])
+@pytest.mark.parametrize(("edge_deg", "is_flagged"), [(30, False), (39, True)])
+def test_a_cut_that_ends_on_a_grating_lobe_has_its_side_lobe_flagged(
+    tmp_path, columns, name, edge_deg, is_flagged
+):
+    # Eight elements 1.5 λ apart have a first side lobe of -12.8 dB, and at 39° are 3 dB below their grating lobe.
+    angle_deg = np.arange(-edge_deg, edge_deg + 0.1, 0.25)
+    phases = 2j * np.pi * 1.5 * np.outer(np.sin(np.radians(angle_deg)), np.arange(8))
+    gain_dbi = 20 * np.log10(np.abs(np.exp(phases).sum(axis=1)) + 1e-3)
+    rows = [f"28,{angle},0,{gain}\n" for angle, gain in zip(angle_deg, gain_dbi, strict=True)]
+    path = tmp_path / "cut.csv"
+    path.write_text("Frequency (GHz),{} (deg),{} (deg),Gain (dBi)\n".format(*columns) + "".join(rows))
+    result = analysis.pattern(load(path))
+    key = f"side_lobe_{name}_db"
+    assert result[key].item() == pytest.approx(-12.8, abs=0.1)
+    assert ("side-lobe-at-edge" in flagged(result).get(key, ())) == is_flagged
