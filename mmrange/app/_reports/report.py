@@ -14,7 +14,6 @@ from mmrange.analysis._radar.dispersion import DISPERSION
 from mmrange.analysis._uncertainty.uncertainty import UNCERTAINTY
 from mmrange.app._reports.analyses import Arguments, Results, has_step, successful
 from mmrange.app._reports.contents import Rows
-from mmrange.app._reports.data_sheet import data_sheet
 from mmrange.app._reports.document import Document
 from mmrange.app._reports.illustrations import illustrate, orders_of
 from mmrange.app._reports.pages import colophon, page_of
@@ -30,8 +29,9 @@ from mmrange.app._reports.sections import (
     not_evaluated,
     settings_section,
 )
-from mmrange.app._reports.sheet_content import sheet_content
-from mmrange.app._reports.uncertainties import is_empty_budget
+from mmrange.app._reports.sheet.content import sheet_content
+from mmrange.app._reports.sheet.data_sheet import data_sheet
+from mmrange.app._reports.sheet.uncertainties import is_empty_budget
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, distinct, note
 from mmrange.data._history import findings_of

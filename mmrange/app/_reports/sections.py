@@ -18,12 +18,12 @@ from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.data_tables import data_table, data_tables
 from mmrange.app._reports.document import DataSheet, Illustration, Section
 from mmrange.app._reports.illustrations import Order
-from mmrange.app._reports.key_table import KEY_FIGURES_TITLE, key_rows, key_table
 from mmrange.app._reports.presentation import DESCRIPTION, FINDINGS, KEY_FIGURES, SETTINGS
 from mmrange.app._reports.report_facts import against_truth
 from mmrange.app._reports.report_findings import Remarks, without_folders
-from mmrange.app._reports.sheet_details import title_of
-from mmrange.app._reports.uncertainties import what_is_lacking
+from mmrange.app._reports.sheet.details import title_of
+from mmrange.app._reports.sheet.key_table import KEY_FIGURES_TITLE, key_rows, key_table
+from mmrange.app._reports.sheet.uncertainties import what_is_lacking
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import naming
 from mmrange.data._history import findings_of, steps_of

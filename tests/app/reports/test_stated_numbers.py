@@ -8,9 +8,9 @@ import pytest
 
 import mmrange
 from mmrange.analysis._catalogue.choices import TERMS
-from mmrange.app._reports import assumptions
 from mmrange.app._reports.brevity import first_clause, without_advice
 from mmrange.app._reports.report_findings import Remarks
+from mmrange.app._reports.sheet import assumptions
 from mmrange.data._findings import note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps
 from mmrange.data._wording import command, option

@@ -10,10 +10,10 @@ import xarray as xr
 from mmrange.analysis._limits.judging import WORST_FIRST
 from mmrange.analysis._limits.limits import LIMITS, MARGIN, verdict_json
 from mmrange.analysis._uncertainty.uncertainty import UNCERTAINTY
-from mmrange.app._reports import assumptions
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.brevity import LINE_LENGTH, NAME_LENGTH, cut_short
 from mmrange.app._reports.document import Verdict
+from mmrange.app._reports.sheet import assumptions
 from mmrange.data._findings import naming
 from mmrange.data._history import findings_of
 from mmrange.data._mask import LimitMask

@@ -7,12 +7,17 @@ import xarray as xr
 
 from mmrange.analysis._display import NO_VALUE, Shown, shown, shown_frequencies
 from mmrange.app._figures.key_figures import key_figures, result_with
-from mmrange.app._reports import assumptions
 from mmrange.app._reports.analyses import has_step
 from mmrange.app._reports.brevity import capitalised
 from mmrange.app._reports.document import KeyFigure, KeyTable, Reading
 from mmrange.app._reports.report_findings import Remarks
-from mmrange.app._reports.uncertainties import Uncertainty, of_a_gated_gain, of_the_cuts, with_uncertainty
+from mmrange.app._reports.sheet import assumptions
+from mmrange.app._reports.sheet.uncertainties import (
+    Uncertainty,
+    of_a_gated_gain,
+    of_the_cuts,
+    with_uncertainty,
+)
 from mmrange.data._findings import DOUBT, distinct, naming, only_warnings
 from mmrange.data._history import findings_of
 

@@ -16,8 +16,8 @@ from mmrange.app._figures.result_plots import panels_of
 from mmrange.app._reports.analyses import Results, successful
 from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.illustrations import Order
-from mmrange.app._reports.key_table import KEY_FIGURES_TITLE, KeyRow, key_rows, own_rows
 from mmrange.app._reports.report_findings import without_folders
+from mmrange.app._reports.sheet.key_table import KEY_FIGURES_TITLE, KeyRow, key_rows, own_rows
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, distinct, naming, only_warnings
 from mmrange.data._history import findings_of

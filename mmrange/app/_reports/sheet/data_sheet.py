@@ -6,15 +6,15 @@ from dataclasses import replace
 import xarray as xr
 
 from mmrange.app._figures.lettering import width_in_letters
-from mmrange.app._reports import assumptions
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.brevity import LINE_LENGTH, counted, cut_short, first_clause
 from mmrange.app._reports.document import DataSheet, Illustration, KeyFigure
-from mmrange.app._reports.key_table import key_table
 from mmrange.app._reports.report_findings import Remark, Remarks
-from mmrange.app._reports.sheet_content import SheetContent
-from mmrange.app._reports.sheet_details import details_of, is_from_a_run, title_of
-from mmrange.app._reports.verdict import verdict_of
+from mmrange.app._reports.sheet import assumptions
+from mmrange.app._reports.sheet.content import SheetContent
+from mmrange.app._reports.sheet.details import details_of, is_from_a_run, title_of
+from mmrange.app._reports.sheet.key_table import key_table
+from mmrange.app._reports.sheet.verdict import verdict_of
 from mmrange.data._findings import SIMULATED, naming, only_warnings
 from mmrange.data._history import findings_of, is_simulated
 

@@ -1,0 +1,1 @@
+"""The data sheet that opens a report, and its table of key figures. `data_sheet.py` is the way in."""
