@@ -6,6 +6,7 @@ unless the pattern is flat or dark there. Then it takes one more sweep, at rest 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ _UNEVEN = 4.0  # how far the residual in one direction may exceed its mean
 _OF_BOTH = 1.5  # the variance of a sweep less the fit, over that of a sweep
 _TELLING = 0.3  # of the mean square along the flight, in the level and in the slope
 _FEWEST_PHASES = 3  # frequencies; two may be half a vibration apart, and pass through zero together
+_FEWEST_FOR_DRIFT = 4  # places; a drift has two unknowns at each frequency
 _LEAST_DUTY = 0.25  # of the time from sweep to sweep
 _SPREAD_SHARES = (0.87, 0.62, 0.47, 0.24, 0.09)  # of a flight; they are uneven, so that no beat fits them all
 
@@ -40,6 +42,15 @@ def sees_one_phase(samples: Samples) -> bool:
     flight = samples.flight
     period_s = float(np.median(np.diff(samples.middle_s)))
     return len(flight.orders) < _FEWEST_PHASES or flight.sweep_time_s < _LEAST_DUTY * period_s
+
+
+class RestSweep(NamedTuple):
+    """A sweep at rest at one of a flight's points."""
+
+    place: int
+    s21: Complex
+    approach: int
+    """The direction from which the axis came."""
 
 
 class Discrepancy(NamedTuple):
@@ -134,11 +145,34 @@ class RestCheck:
         is_far: NDArray[np.bool_] = apart_deg >= min(reach_deg, apart_deg.max() / 2)
         return is_far
 
-    def discrepancy(self, place: int, s21: Complex, approach: int) -> Discrepancy | None:
-        """What a sweep at rest at one of the points shows. `approach` is the direction from which the axis came."""
+    def discrepancy(self, sweep: RestSweep) -> Discrepancy | None:
+        """What one sweep at rest shows."""
+        return self._judged(sweep.place, self._difference(sweep))
+
+    def discrepancy_beyond_drift(self, sweeps: Sequence[RestSweep]) -> Discrepancy | None:
+        """What the sweeps at the `spread_places` show.
+
+        They are taken long after the flight's first points, so a drift sets them apart too. That changes evenly along
+        the flight, and is left to the revisits.
+        """
+        places = np.array([sweep.place for sweep in sweeps])
+        differences = np.stack([self._difference(sweep) for sweep in sweeps], axis=1)
+        if places.size >= _FEWEST_FOR_DRIFT:
+            pattern = self._pattern()[:, places]
+            of_drift = np.stack([pattern, pattern * (places - places.mean())], axis=2)
+            drift = of_drift @ np.linalg.pinv(of_drift) @ differences[:, :, None]
+            differences = differences - drift[:, :, 0]
+        found = (self._judged(place, own) for place, own in zip(places, differences.T, strict=True))
+        return next(filter(None, found), None)
+
+    def _difference(self, sweep: RestSweep) -> Complex:
+        play_rad = math.radians(self._timing.backlash_deg) * (self._samples.flight.side - sweep.approach) / 2
+        expected = self._pattern()[:, sweep.place] + play_rad * self._slopes[:, sweep.place]
+        difference: Complex = sweep.s21[self._columns] - expected
+        return difference
+
+    def _judged(self, place: int, difference: Complex) -> Discrepancy | None:
         pattern, slope = self._pattern(), self._slopes[:, place]
-        play_rad = math.radians(self._timing.backlash_deg) * (self._samples.flight.side - approach) / 2
-        difference = s21[self._columns] - pattern[:, place] - play_rad * slope
         variance = _OF_BOTH * self._residual
         # Jitter is alike at all frequencies, so their number does not keep it from passing for a turn.
         allowed = (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._findings import note, warning
-from mmrange.data._flights.at_rest import RestCheck, sees_one_phase
+from mmrange.data._flights.at_rest import RestCheck, RestSweep, sees_one_phase
 from mmrange.data._flights.records import REJECTED, Outcome
 from mmrange.data._flights.verdict import Verdict, judge_flight
 from mmrange.data._runs.records import Point, States, Trace
@@ -158,27 +158,30 @@ class FlyingAcquisition(PatternAcquisition):
         timing = self._timings.timing(axis)
         assert timing and verdict.samples
         check = RestCheck(verdict.samples, timing, verdict)
-        places = [] if check.is_borne_out() else [check.telling_place()]
         may_hide_vibration = sees_one_phase(verdict.samples)
         is_suspect = self._has_shaken or (
             may_hide_vibration and (self._retries.has_failures or check.stands_apart())
         )
-        if is_suspect and verdict.accepted:
-            places += check.spread_places()  # at any one place, a beat may vanish by chance
-        for place in places:
-            point = course.points[place]
-            # A polarisation motor stays as it was in flight.
-            self._guard.go_to(point.theta_deg, point.phi_deg)
-            s21, _ = self._recorder.sweep_in(point.states, self._sweeper.measure)
-            found = check.discrepancy(place, s21, self._guard.approach(axis))
-            if found and found.is_turned:
-                return replace(verdict, problem="turned", reason=found.reason)
-            if found and verdict.accepted:
-                if may_hide_vibration and not self._has_shaken:
-                    self._warn_of_vibration()
-                self._has_shaken = True
-                return replace(verdict, problem="shaken", reason=found.reason)
+        found = None
+        if not check.is_borne_out():
+            found = check.discrepancy(self._sweep_at_rest(course, check.telling_place()))
+        if not found and is_suspect and verdict.accepted:  # at any one place, a beat may vanish by chance
+            sweeps = [self._sweep_at_rest(course, place) for place in check.spread_places()]
+            found = check.discrepancy_beyond_drift(sweeps)
+        if found and found.is_turned:
+            return replace(verdict, problem="turned", reason=found.reason)
+        if found and verdict.accepted:
+            if may_hide_vibration and not self._has_shaken:
+                self._warn_of_vibration()
+            self._has_shaken = True
+            return replace(verdict, problem="shaken", reason=found.reason)
         return verdict
+
+    def _sweep_at_rest(self, course: Course, place: int) -> RestSweep:
+        point = course.points[place]
+        self._guard.go_to(point.theta_deg, point.phi_deg)  # a polarisation motor stays as it was in flight
+        s21, _ = self._recorder.sweep_in(point.states, self._sweeper.measure)
+        return RestSweep(place, s21, self._guard.approach(course.stretch.axis))
 
     def _warn_of_vibration(self) -> None:
         message = (

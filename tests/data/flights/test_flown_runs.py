@@ -30,6 +30,7 @@ def test_the_drift_is_removed_once(drifting):
     run = mmrange.load(drifting[0])
     assert pattern_error_db(run) > -40
     assert pattern_error_db(analysis.prepare(run)) < -52
+    assert "flight-vibration" not in {finding.code for finding in analysis.findings(run)}
 
 
 def test_no_flown_point_counts_as_a_visit(drifting):
