@@ -191,7 +191,8 @@ def test_a_note_says_that_the_directivity_takes_the_unmeasured_back_as_dark():
     assert pattern["directivity_dbi"].item() == approx(over_measured_dbi, abs=LEVEL_DB)
     assert "directivity_dbi" in named(pattern, "note")
     # Its highest side lobe has its top at the horizon, which the scan does not reach.
-    assert named(pattern) == {"side_lobe_db", "side_lobe_theta_deg", "side_lobe_phi_deg"}
+    of_the_cut = {"side_lobe_phi90_db", "side_lobe_phi90_deg"}
+    assert named(pattern) == {"side_lobe_db", "side_lobe_theta_deg", "side_lobe_phi_deg", *of_the_cut}
 
 
 def test_a_gate_that_shortens_a_resonance_is_flagged_and_a_harmless_one_is_not():
