@@ -114,8 +114,10 @@ def test_the_profile_tells_the_feeds_echoes_from_the_rooms_and_names_them():
     assert result["echo_kind"].values.tolist() == ["moves with the stage"] * 2 + ["room"] * 3
     assert result["echo_label"].values.tolist() == ["antenna", "feed", "receiver", "", "arc"]
     assert result["scatterer_label"].values.tolist() == ["receiver", "", "arc"]
-    assert (result["min_db"] <= result["center_db"] + 1e-3).all()
-    assert (result["center_db"] <= result["max_db"] + 1e-3).all()
+    lowest, center, highest = (10 ** (result[key] / 20) for key in ("min_db", "center_db", "max_db"))
+    rounding = 1e-6 * highest.max()  # the profiles have single precision, which shows in their nulls
+    assert (lowest <= center + rounding).all()
+    assert (center <= highest + rounding).all()
     bare = sar(data, subtract_mean=True, **PLANE)["image"].sel(x_m=0, z_m=0.04, method="nearest")
     assert abs(bare).item() < 0.05 * abs(result["image"].sel(x_m=0, z_m=0.04, method="nearest")).item()
 
