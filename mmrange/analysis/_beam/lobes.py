@@ -186,8 +186,11 @@ class _Graph:
         """The lower and the higher sample of each pair that no null parts. Of equal ones, the first is the higher."""
         joined = np.flatnonzero(~nulls)
         first, second = self._first[joined], self._second[joined]
-        to_first = (first - second) * (power[second] > power[first])
-        return second + to_first, first - to_first
+        second_is_higher = power[second] > power[first]
+        # Adding this to the second sample's index, and taking it from the first's, swaps the two where that holds.
+        swap = (first - second) * second_is_higher
+        lower, higher = second + swap, first - swap
+        return lower, higher
 
     def _maxima(self, power: Real, nulls: Mask) -> Index:
         outdone = np.zeros(self._size, bool)
