@@ -5,7 +5,7 @@ A message never spells `--taper` or `mmrange park`. It holds a placeholder from 
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal, NamedTuple
 
 FrontEnd = Literal["script", "terminal", "window"]
@@ -230,3 +230,12 @@ def _read_placeholder(content: str) -> _Part | None:
         case ["setting", str(in_file), str(in_form)]:
             return _AboutSetting(in_file, in_form)
     return None
+
+
+def in_a_row(words: Sequence[str], conjunction: str = "and") -> str:
+    """Like "noise, drift and mismatch"."""
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -14,7 +14,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import steps_of
 from mmrange.data._transformed import ERROR, error_in_the_beam, left_out
 from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.data._wording import option
+from mmrange.data._wording import in_a_row, option
 
 _UNEVEN_RAD = math.radians(20)
 _RANDOM_RAD = math.radians(40)  # a phase that is all noise leaves 52°
@@ -231,7 +231,6 @@ class _Checks:
         axes = [i for i in range(3) if beyond[:, i].any() and self._keys[i]]
         if not axes:
             return None
-        *others, last = (self._names[i] for i in axes)
-        names = f"{', '.join(others)} and {last}" if others else last
+        names = in_a_row([self._names[i] for i in axes])
         amount = f"up to {error_m[beyond].max() * 1e3:.2g} mm{where(self._frequency_hz, beyond.max(axis=1))}"
         return (f"{self._whose} {names}", amount), [self._keys[i] for i in axes]

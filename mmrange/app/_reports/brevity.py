@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from collections.abc import Sequence
 from typing import ClassVar
 
 from mmrange.app._console.wording import flag_of
@@ -77,12 +76,3 @@ def cut_short(text: str, length: int) -> str:
 def first_clause(message: str, length: int) -> str:
     """The start of a message, which states the matter. What follows it is detail, and advice for the lab."""
     return cut_short(_as_a_sentence(_END_OF_A_CLAUSE.split(message, maxsplit=1)[0]), length)
-
-
-def in_a_row(words: Sequence[str], conjunction: str = "and") -> str:
-    """Like "noise, drift and mismatch"."""
-    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

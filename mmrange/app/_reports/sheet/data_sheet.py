@@ -7,7 +7,7 @@ import xarray as xr
 
 from mmrange.app._figures.lettering import width_in_letters
 from mmrange.app._reports.analyses import Arguments, Results, successful
-from mmrange.app._reports.brevity import LINE_LENGTH, counted, cut_short, first_clause
+from mmrange.app._reports.brevity import LINE_LENGTH, cut_short, first_clause
 from mmrange.app._reports.document import DataSheet, Illustration, KeyFigure
 from mmrange.app._reports.report_findings import Remark, Remarks
 from mmrange.app._reports.sheet import assumptions
@@ -17,6 +17,7 @@ from mmrange.app._reports.sheet.key_table import key_table
 from mmrange.app._reports.sheet.verdict import verdict_of
 from mmrange.data._findings import SIMULATED, naming, only_warnings
 from mmrange.data._history import findings_of, is_simulated
+from mmrange.data._wording import counted
 
 _PAGE_IN, _LINE_IN = 12.2, 0.2
 """The heights of the page's body and of a line of text, in the inches of a figure before it is scaled to fit."""

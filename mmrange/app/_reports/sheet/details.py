@@ -6,13 +6,14 @@ from pathlib import Path
 import xarray as xr
 
 from mmrange.app._reports.analyses import Arguments, has_step
-from mmrange.app._reports.brevity import LINE_LENGTH, NAME_LENGTH, counted, cut_short
+from mmrange.app._reports.brevity import LINE_LENGTH, NAME_LENGTH, cut_short
 from mmrange.app._reports.contents import Rows, spans
 from mmrange.data._history import StepCode
 from mmrange.data._measurement import has_frequencies, source_of
 from mmrange.data._settings.states import states_in_words
 from mmrange.data._states import values_of_states
 from mmrange.data._units import format_frequency
+from mmrange.data._wording import counted
 
 _STEPS_IN_WORDS: dict[StepCode, str] = {
     "transform": "far field computed from the near field",

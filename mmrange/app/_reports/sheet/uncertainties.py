@@ -10,10 +10,9 @@ import xarray as xr
 from mmrange.analysis._digits import error_of, numbers, rounded, sources_of_budget
 from mmrange.analysis._display import NO_VALUE, Shown, marked, shown
 from mmrange.analysis._uncertainty.budget import term_option
-from mmrange.app._reports.brevity import in_a_row
 from mmrange.data._findings import Finding, distinct, naming, note
 from mmrange.data._history import findings_of
-from mmrange.data._wording import option
+from mmrange.data._wording import in_a_row, option
 
 UNKNOWN = "± ?"
 _LEVEL = "level_expanded_10db_db"

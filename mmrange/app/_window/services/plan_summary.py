@@ -6,11 +6,8 @@ from mmrange.app._console.descriptions import measured_parameters
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.states import states_in_words
 from mmrange.data._units import format_duration, format_frequency, format_size
+from mmrange.data._wording import counted
 from mmrange.procedures._planning.plan import Plan
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def sentences_of(plan: Plan, settings: RangeSettings) -> list[str]:

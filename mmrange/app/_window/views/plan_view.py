@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 from mmrange.analysis._result import Real
 from mmrange.app._console.descriptions import grid_rows
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.plan_summary import counted, sentences_of
+from mmrange.app._window.services.plan_summary import sentences_of
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.axes_map import AxesMap, AxesPath
@@ -35,6 +35,7 @@ from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_choices, format_duration
+from mmrange.data._wording import counted
 from mmrange.procedures._events import Listener, Phase
 from mmrange.procedures._planning.choices import ScanChoice, own_choice
 from mmrange.procedures._planning.grid_advice import GridAdvice, Proposal, advise_grid
